@@ -1,0 +1,2 @@
+# Patches of the pictures and .npy stacks under data.path.
+name: folder

@@ -1,0 +1,21 @@
+# Grossberg & Williamson (2001): layer 2/3 grows its horizontal connections.
+name: layer23
+model: laminart
+embed_snapshots: true
+
+# Lax, but enough on busy images. Layer 2/3 starts flat, hence the minimum.
+stop:
+  watch: layer23
+  norm: mean
+  tolerance: 0.002
+  min_steps: 5
+  max_steps: 100
+
+phases:
+  before_eye_opening:
+    images: 20000
+    stimulus:
+      name: noise
+  after_eye_opening:
+    images: 30000
+    stimulus: ${data}

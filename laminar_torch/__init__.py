@@ -1,0 +1,30 @@
+"""Laminar models of visual cortex that grow their own wiring by local learning laws."""
+
+from importlib.metadata import version
+
+from laminar_torch import analysis, connections, dynamics, layers, models, optim, stimuli
+from laminar_torch.checkpoint import load, save
+from laminar_torch.dynamics import Recorder, StopRule
+from laminar_torch.errors import CheckpointError, DivergenceError, InputError, LaminarError
+from laminar_torch.stimuli import read_image
+
+__version__ = version("laminar-torch")
+
+__all__ = [
+    "CheckpointError",
+    "DivergenceError",
+    "InputError",
+    "LaminarError",
+    "Recorder",
+    "StopRule",
+    "analysis",
+    "connections",
+    "dynamics",
+    "layers",
+    "load",
+    "models",
+    "optim",
+    "read_image",
+    "save",
+    "stimuli",
+]

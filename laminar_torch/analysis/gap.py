@@ -1,0 +1,33 @@
+"""The bipole property: grouping inward between two inducers, but not outward from one."""
+
+from typing import Any, NamedTuple
+
+import torch
+
+from laminar_torch.models import Circuit
+from laminar_torch.stimuli import gap_figure
+
+# Long enough for the contour to complete, as model time.
+PROBE_TIME = 60.0
+
+
+class GapResponse(NamedTuple):
+    """Layer 2/3 activity at the three cells of `stimuli.gap_figure`."""
+
+    edge: float
+    gap: float
+    one_sided: float
+
+
+@torch.no_grad()
+def settle_on_gap(model: Circuit, contrast: float = 1.0) -> Any:
+    """The state after `PROBE_TIME` on Fig. 7 of Grossberg & Williamson (2001)."""
+    image = gap_figure(contrast).image.to(next(model.parameters()))
+    return model(image[None], steps=model.params.integration.steps(PROBE_TIME))
+
+
+def gap_response(model: Circuit, contrast: float = 1.0) -> GapResponse:
+    """Reads the cells nearest to horizontal at the figure's three places."""
+    layer23 = settle_on_gap(model, contrast).layer23[0]
+    horizontal = layer23[len(layer23) // 2]
+    return GapResponse(*(float(horizontal[cell]) for cell in gap_figure()[1:]))

@@ -1,0 +1,38 @@
+"""Kernels and activity as (3, height, width) RGB tensors in [0, 1]."""
+
+import colorsys
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+_POSITIVE, _NEGATIVE = (0.70, 0.09, 0.17), (0.13, 0.40, 0.67)
+
+
+def kernel_picture(kernel: Tensor) -> Tensor:
+    """A [target, source, dy, dx] kernel as a grid, a row per target. White is 0, red the peak."""
+    scaled = (kernel / kernel.abs().max().clamp(min=1e-30)).cpu().float()
+    ink = [1 - torch.tensor(colour).view(3, 1, 1, 1, 1) for colour in (_POSITIVE, _NEGATIVE)]
+    cells = 1 - scaled.relu() * ink[0] - (-scaled).relu() * ink[1]
+    framed = functional.pad(cells, (1, 0, 1, 0), value=0.8)
+    grid = framed.permute(0, 1, 3, 2, 4).flatten(1, 2).flatten(2, 3)
+    return functional.pad(grid, (0, 1, 0, 1), value=0.8)
+
+
+def orientation_colours(orientations: int) -> Tensor:
+    """(K, 3) hues round the colour circle: vertical is orange, horizontal blue."""
+    hues = [(0.08 + k / orientations) % 1 for k in range(orientations)]
+    return torch.tensor([colorsys.hsv_to_rgb(hue, 0.75, 1.0) for hue in hues])
+
+
+def activity_picture(activity: Tensor, full_scale: float = 0.4) -> Tensor:
+    """(K, H, W) activity on black: hue is the most active orientation, brightness its activity."""
+    strength, winner = activity.cpu().float().max(0)
+    colours = orientation_colours(len(activity))[winner].permute(2, 0, 1)
+    return colours * (strength / full_scale).clamp(0, 1)
+
+
+def enlarged(picture: Tensor, at_least: int) -> Tensor:
+    """Repeats each pixel until the longer side is `at_least`, so that viewers do not blur it."""
+    factor = -(-at_least // max(picture.shape[-2:]))
+    return picture.repeat_interleave(factor, -2).repeat_interleave(factor, -1)

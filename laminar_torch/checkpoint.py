@@ -1,0 +1,156 @@
+"""The checkpoint format (see docs/checkpoints.md). Loading runs no code from the file."""
+
+import io
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from laminar_torch.errors import CheckpointError, InputError, MissingFileError, unknown
+from laminar_torch.files import atomic_write
+from laminar_torch.models import MODELS, Circuit
+from laminar_torch.models.backends import Backend, check_backend
+from laminar_torch.parameters import from_plain, overridden, to_plain
+from laminar_torch.resources import PRETRAINED
+
+FORMAT = "laminar-torch"
+FORMAT_VERSION = 1
+
+PathOrName = str | os.PathLike[str]
+
+
+class Checkpoint(NamedTuple):
+    """The contents of a checkpoint file. `training` is None unless a run wrote it."""
+
+    path: Path
+    model: str
+    parameters: dict[str, Any]
+    weights: dict[str, Tensor]
+    training: dict[str, Any] | None
+
+    def build(self, overrides: Mapping[str, Any] | None = None) -> Circuit:
+        """The model, with its weights, under its own parameters except for `overrides`."""
+        if self.model not in MODELS:
+            raise CheckpointError(
+                f"{self.path} holds a model named {self.model!r}, which is not registered; "
+                "first import the module that defines it"
+            )
+        kind = MODELS[self.model]
+        try:
+            stored: Any = from_plain(kind.Parameters, self.parameters, "model.")
+        except InputError as error:
+            raise CheckpointError(f"{self.path} has unusable parameters: {error}") from None
+        model = kind(overridden(stored, overrides, "model."))
+        self.restore(model)
+        return model
+
+    def restore(self, model: Circuit) -> None:
+        """Copies the weights into `model`."""
+        expected = model.state_dict()
+        for name in sorted(expected.keys() | self.weights.keys()):
+            have, need = (
+                tuple(side[name].shape) if name in side else "absent"
+                for side in (self.weights, expected)
+            )
+            if have != need:
+                raise CheckpointError(
+                    f"{name} is {have} in {self.path}, but {need} under these parameters; "
+                    "one that changes a kernel's size needs a new training run"
+                )
+        model.load_state_dict(self.weights)
+
+
+def load(
+    source: PathOrName, overrides: Mapping[str, Any] | None = None, *, backend: Backend = "auto"
+) -> Circuit:
+    """The model in a checkpoint file, or a shipped one by name.
+
+    `overrides` changes parameters, by nested or dotted keys: `{"layer23.threshold": 0.2}`.
+    """
+    check_backend(backend)
+    model = read(source).build(overrides)
+    model.backend = backend
+    return model
+
+
+def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = None) -> None:
+    """Writes a checkpoint atomically."""
+    contents = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "model": model.name,
+        "parameters": to_plain(model.params),
+        "weights": weights_of(model),
+        "training": training,
+    }
+    # Serialised first, as torch would turn the OSError of a full disk into an obscure one.
+    buffer = io.BytesIO()
+    torch.save(contents, buffer)
+    with atomic_write(Path(path)) as file:
+        file.write(buffer.getbuffer())
+
+
+def weights_of(model: Circuit) -> dict[str, Tensor]:
+    """A copy of a model's `state_dict`, on the CPU."""
+    return {name: value.to("cpu", copy=True) for name, value in model.state_dict().items()}
+
+
+def shipped() -> list[str]:
+    """The names of the checkpoints that come with the package."""
+    return sorted(path.stem for path in PRETRAINED.glob("*.ckpt"))
+
+
+def locate(source: PathOrName) -> Path:
+    """The file that a shipped name, a path or a run's folder stands for."""
+    if isinstance(source, str) and source in shipped():
+        return PRETRAINED / f"{source}.ckpt"
+    path = Path(source).expanduser()
+    path = path / "last.ckpt" if path.is_dir() else path
+    if path.is_file():
+        return path
+    if str(path) == path.stem:
+        raise MissingFileError(f"{unknown('checkpoint', source, shipped())} (or give a path)")
+    raise MissingFileError(f"checkpoint {path} does not exist; check the path")
+
+
+def read(source: PathOrName) -> Checkpoint:
+    """Opens and checks a checkpoint, without building its model."""
+    path = locate(source)
+    foreign = CheckpointError(f"{path} is not a laminar-torch checkpoint; use one from train.py")
+    damaged = CheckpointError(f"{path} is truncated or damaged; copy it again, or use a snapshot")
+    with path.open("rb") as file:
+        if not b"PK\x03\x04".startswith(file.read(4)):
+            raise foreign
+        try:
+            # torch does not verify the archive's checksums.
+            intact = zipfile.ZipFile(file).testzip() is None
+        except Exception:
+            intact = False
+        if not intact:
+            raise damaged
+        file.seek(0)
+        try:
+            contents = torch.load(file, map_location="cpu", weights_only=True)
+        except Exception:
+            raise foreign from None
+    if not isinstance(contents, dict) or contents.get("format") != FORMAT:
+        raise foreign
+    version = contents.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise CheckpointError(
+            f"{path} has format {version}, newer than this version's {FORMAT_VERSION}; "
+            "upgrade laminar-torch"
+        )
+    kinds = {"model": str, "parameters": dict, "weights": dict, "training": dict | None}
+    if version != FORMAT_VERSION or not all(
+        isinstance(contents.get(key, ...), kind)  # type: ignore[arg-type]
+        for key, kind in kinds.items()
+    ):
+        raise damaged
+    if not all(isinstance(w, Tensor) and w.isfinite().all() for w in contents["weights"].values()):
+        raise damaged
+    return Checkpoint(path, *(contents[key] for key in kinds))

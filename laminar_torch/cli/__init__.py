@@ -1,0 +1,1 @@
+"""The commands. Each imports its slow dependencies only once its arguments are known to be good."""

@@ -1,0 +1,86 @@
+"""What `train.py` was asked for, checked."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from laminar_torch import checkpoint
+from laminar_torch.checkpoint import Checkpoint
+from laminar_torch.errors import InputError, unknown
+from laminar_torch.parameters import Location, flatten, from_plain, parameters, to_plain
+from laminar_torch.training.config import Development, Execution
+from laminar_torch.training.run import read_training
+
+
+@parameters
+class _Locations:
+    out: Location | None
+    resume: Location | None
+    init: Location | None
+
+    def __post_init__(self) -> None:
+        if self.resume and self.init:
+            raise ValueError("resume= continues a run and init= starts a new one; give only one")
+
+
+class Request(NamedTuple):
+    development: Development
+    execution: Execution
+    out: Path | None
+    resume: Checkpoint | None
+    init: str | None
+
+
+def read_request(config: dict[str, Any], given: list[str]) -> Request:
+    """Splits the composed config into its typed parts. `given` are the keys that the user set."""
+    parts = (Development, Execution, _Locations)
+    names = {part: {field.name for field in dataclasses.fields(part)} for part in parts}
+    known = {"data"}.union(*names.values())
+    for key in config.keys() - known:
+        raise unknown("key", key, known)
+    values = {part: {key: config[key] for key in names[part] & config.keys()} for part in parts}
+    execution = from_plain(Execution, values[Execution])
+    where = from_plain(_Locations, values[_Locations])
+    out = Path(where.out).expanduser() if where.out else None
+    _anchor_paths(config)
+    if not where.resume:
+        return Request(
+            from_plain(Development, values[Development]), execution, out, None, where.init
+        )
+
+    saved = checkpoint.read(where.resume)
+    development, record = read_training(saved)
+    _check_unchanged(config, given, development, saved)
+    if "backend" not in given and record.backend == "torch":
+        execution = dataclasses.replace(execution, backend="torch")
+    if out is None and saved.path.name == "last.ckpt":
+        out = saved.path.parent
+    return Request(development, execution, out, saved, None)
+
+
+def _anchor_paths(values: dict[str, Any]) -> None:
+    """Makes each stimulus's `path` absolute, so that a run resumes from any directory."""
+    for key, value in values.items():
+        if isinstance(value, dict):
+            _anchor_paths(value)
+        elif key == "path" and isinstance(value, str) and value:
+            values[key] = str(Path(value).expanduser().absolute())
+
+
+def _check_unchanged(
+    config: dict[str, Any], given: list[str], development: Development, saved: Checkpoint
+) -> None:
+    """A resumed run may repeat its own settings, but not change them."""
+    last_phase = list(development.stage.phases.values())[-1]
+    stored = flatten(
+        {**to_plain(development), "model": saved.parameters, "data": last_phase.stimulus}
+    )
+    asked = flatten(config)
+    sections = {key.partition(".")[0] for key in stored}
+    for key in given:
+        key = f"{key}.name" if key in ("stage", "data") else key
+        if key.partition(".")[0] in sections and asked.get(key) != stored.get(key):
+            raise InputError(
+                f"resume= cannot change {key} from {stored.get(key, 'its default')!r} to "
+                f"{asked.get(key)!r}; drop it, or start a new run from those weights with init="
+            )

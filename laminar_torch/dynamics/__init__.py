@@ -1,0 +1,30 @@
+"""Equations, integrators, stop rules, recording, and the loop that joins them."""
+
+from laminar_torch.dynamics.integrators import (
+    INTEGRATORS,
+    Integration,
+    euler,
+    exponential_euler,
+    rk4,
+)
+from laminar_torch.dynamics.recorder import Recorder
+from laminar_torch.dynamics.settling import Settled, settle
+from laminar_torch.dynamics.shunting import Rate, shunting_equilibrium, shunting_rate
+from laminar_torch.dynamics.signals import above_threshold
+from laminar_torch.dynamics.stopping import StopRule
+
+__all__ = [
+    "INTEGRATORS",
+    "Integration",
+    "Rate",
+    "Recorder",
+    "Settled",
+    "StopRule",
+    "above_threshold",
+    "euler",
+    "exponential_euler",
+    "rk4",
+    "settle",
+    "shunting_equilibrium",
+    "shunting_rate",
+]

@@ -1,0 +1,52 @@
+"""Time courses of a settling circuit."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from laminar_torch.dynamics.stopping import population, populations
+from laminar_torch.errors import InputError, unknown
+
+
+class Recorder:
+    """Keeps the named populations (all, if none is named) at the start and at every `every`th step.
+
+    `recorder["layer23"]` is (time, batch, channel, height, width), and `recorder.times` labels
+    its first axis. It holds the latest settle that it was given to.
+    """
+
+    def __init__(self, *names: str, every: int = 1) -> None:
+        if every < 1:
+            raise InputError(f"every={every} should be at least 1")
+        self.names = names
+        self.every = every
+        self._times: list[float] = []
+        self._frames: dict[str, list[Tensor]] = {}
+
+    def clear(self) -> None:
+        """Forgets what was recorded."""
+        self._times, self._frames = [], {}
+
+    def record(self, time: float, state: Any) -> None:
+        """Appends one frame."""
+        for name in self.names or populations(state):
+            self._frames.setdefault(name, []).append(population(state, name))
+        self._times.append(time)
+
+    @property
+    def recorded(self) -> list[str]:
+        """The names of the populations held."""
+        return list(self._frames)
+
+    @property
+    def times(self) -> Tensor:
+        """The model time of each frame."""
+        return torch.tensor(self._times, dtype=torch.float64)
+
+    def __getitem__(self, name: str) -> Tensor:
+        if not self._frames:
+            raise InputError("nothing is recorded yet; pass recorder= when calling the model")
+        if name not in self._frames:
+            raise unknown("recorded population", name, self._frames)
+        return torch.stack(self._frames[name])

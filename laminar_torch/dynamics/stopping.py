@@ -1,0 +1,63 @@
+"""When a sample has settled."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+from torch.utils._pytree import tree_leaves
+
+from laminar_torch.errors import unknown
+from laminar_torch.parameters import Count, NonNegative, Whole, overridden, parameters
+
+
+@parameters
+class StopRule:
+    """A sample has converged when its activity changes by less than `tolerance` per unit time.
+
+    `norm` reduces the change over a population's cells; every population must pass, unless `watch`
+    names one. The sample stops then, but not before `min_steps` and not after `max_steps`.
+    """
+
+    tolerance: NonNegative = 1e-4
+    norm: Literal["max", "mean"] = "max"
+    watch: str | None = None
+    min_steps: Whole = 0
+    max_steps: Count = 300
+
+    def __post_init__(self) -> None:
+        if self.min_steps > self.max_steps:
+            raise ValueError(f"min_steps={self.min_steps} exceeds max_steps={self.max_steps}")
+
+    def fixed(self, steps: int) -> "StopRule":
+        """The same test of convergence, made after exactly `steps` steps."""
+        longest = overridden(dataclasses.replace(self, min_steps=0), {"max_steps": steps})
+        return dataclasses.replace(longest, min_steps=steps)
+
+    def change(self, before: Any, after: Any) -> Tensor:
+        """The size of one step's change, per sample."""
+        if self.watch is not None:
+            before, after = population(before, self.watch), population(after, self.watch)
+        sizes = []
+        for old, new in zip(tree_leaves(before), tree_leaves(after), strict=True):
+            change = (new.detach() - old.detach()).abs().reshape(len(new), -1)
+            sizes.append(change.amax(1) if self.norm == "max" else change.mean(1))
+        return torch.stack(sizes).amax(0)
+
+
+def populations(state: Any) -> Mapping[str, Any]:
+    """The parts of a dict or named tuple by name. Any other state is one part, `state`."""
+    if isinstance(state, Mapping):
+        return state
+    if hasattr(state, "_fields"):
+        return dict(zip(state._fields, state, strict=True))
+    return {"state": state}
+
+
+def population(state: Any, name: str) -> Any:
+    """One named part of a state."""
+    named = populations(state)
+    if name not in named:
+        raise unknown("population", name, named)
+    return named[name]

@@ -1,0 +1,29 @@
+"""The growth of the horizontal connections, and the gap of Fig. 7, as they develop."""
+
+from typing import Any
+
+from torch import Tensor
+
+from laminar_torch import analysis
+from laminar_torch.analysis.gap import settle_on_gap
+from laminar_torch.analysis.pictures import activity_picture
+from laminar_torch.training.monitor import MONITORS, Monitor
+
+
+@MONITORS.register("laminart")
+class LaminartMonitor(Monitor):
+    def scalars(self, model: Any) -> dict[str, float]:
+        horizontal = model.kernels()["H"]
+        response = analysis.gap_response(model)
+        return {
+            "reach/farthest": analysis.reach(horizontal),
+            "reach/mean": analysis.mean_distance(horizontal),
+            "orientation_share/iso": analysis.iso_orientation_share(horizontal),
+            **{f"gap_probe/{cell}": value for cell, value in response._asdict().items()},
+            "gap_probe/threshold": model.layer23.params.threshold,
+            **super().scalars(model),
+        }
+
+    def maps(self, model: Any) -> dict[str, Tensor]:
+        output = model.layer23.output(settle_on_gap(model).layer23[0])
+        return {"gap_probe/layer23_output": activity_picture(output)}

@@ -1,0 +1,57 @@
+"""Fixed spatial kernels. Axes are (dy, dx), with y pointing down."""
+
+import math
+
+import torch
+from torch import Tensor
+
+
+def offsets(radius: int) -> tuple[Tensor, Tensor]:
+    """The (dy, dx) of each tap in a square kernel, in float64."""
+    side = torch.arange(-radius, radius + 1, dtype=torch.float64)
+    dy, dx = torch.meshgrid(side, side, indexing="ij")
+    return dy, dx
+
+
+def distances(radius: int) -> Tensor:
+    """Each tap's distance from the centre."""
+    return torch.hypot(*offsets(radius))
+
+
+def disc(diameter: float) -> Tensor:
+    """True at the taps nearer to the centre than half of `diameter`."""
+    return distances(math.ceil(diameter / 2) - 1) < diameter / 2
+
+
+def gaussian_radius(sigma: float) -> int:
+    """Gaussians are cut off at 3σ, rounded up."""
+    return math.ceil(3 * sigma)
+
+
+def gaussian(
+    sigma: float, centre: tuple[float, float] = (0.0, 0.0), radius: int | None = None
+) -> Tensor:
+    """exp(−d² / 2σ²) / 2πσ², sampled and not renormalised (Grossberg & Williamson 2001, eq. 5)."""
+    cutoff = gaussian_radius(sigma)
+    dy, dx = offsets(cutoff if radius is None else radius)
+    dy, dx = dy - centre[0], dx - centre[1]
+    inside = torch.maximum(dy.abs(), dx.abs()) <= cutoff + 1e-9
+    return inside * torch.exp(-(dy**2 + dx**2) / (2 * sigma**2)) / (2 * math.pi * sigma**2)
+
+
+def across_axis(orientation: int, orientations: int) -> tuple[float, float]:
+    """The unit (dy, dx) across an orientation. 0 is vertical; the rest turn clockwise."""
+    angle = math.pi * orientation / orientations
+    return round(math.sin(angle), 15), round(math.cos(angle), 15)
+
+
+def lobe_pairs(orientations: int, sigma: float, spread: float, shift: float) -> Tensor:
+    """Two Gaussians per orientation, at `shift` ± `spread` across its axis: (2, K, size, size)."""
+    radius = gaussian_radius(sigma) + math.ceil(abs(shift) + spread)
+    normals = [across_axis(k, orientations) for k in range(orientations)]
+    return torch.stack(
+        [
+            torch.stack([gaussian(sigma, (at * dy, at * dx), radius) for dy, dx in normals])
+            for at in (shift + spread, shift - spread)
+        ]
+    )

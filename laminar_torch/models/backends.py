@@ -1,0 +1,59 @@
+"""When the fused path gives the same answer as the torch path."""
+
+from collections.abc import Collection, Iterable
+from typing import Literal, get_args
+
+import torch
+from torch import Tensor, nn
+from torch.autograd import forward_ad
+from torch.nn.modules import module as torch_module
+
+from laminar_torch.errors import unknown
+
+Backend = Literal["auto", "torch", "fused"]
+BACKENDS = get_args(Backend)
+
+
+def check_backend(backend: str) -> None:
+    """Refuses anything but `auto`, `torch` and `fused`."""
+    if backend not in BACKENDS:
+        raise unknown("backend", backend, BACKENDS)
+
+
+def input_obstacle(tensors: Iterable[Tensor]) -> str | None:
+    """Why compiled loops cannot stand in for torch on these tensors, or None if they can."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return "torch is tracing the model"
+    if torch.is_autocast_enabled("cpu"):
+        return "autocast is on"
+    if torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0:
+        return "a function transform is active"
+    for tensor in tensors:
+        if not tensor.is_cpu or tensor.dtype != torch.float32:
+            return f"it takes float32 on a CPU, not {tensor.dtype} on {tensor.device}"
+        if type(tensor) not in (Tensor, nn.Parameter):
+            return f"it takes plain tensors, not {type(tensor).__name__}"
+        if tensor.requires_grad and torch.is_grad_enabled():
+            return "it keeps no gradients"
+    return None
+
+
+def module_obstacle(model: nn.Module, known: Collection[type]) -> str | None:
+    """Why compiled loops, written for the `known` classes, would ignore something in `model`."""
+    if torch_module._global_forward_hooks or torch_module._global_forward_pre_hooks:
+        return "a global forward hook is set"
+    modules: list[nn.Module] = [model]
+    tensors: list[Tensor | None] = []
+    for module in modules:
+        kind, own = type(module), vars(module)
+        if kind not in known:
+            return f"{kind.__name__} has no fused version"
+        # A hook on the model itself runs on either path.
+        if module is not model and (own["_forward_hooks"] or own["_forward_pre_hooks"]):
+            return f"{kind.__name__} has a forward hook"
+        if not own.keys().isdisjoint(vars(kind).keys() - {"__doc__", "__module__"}):
+            return f"a method of {kind.__name__} was replaced"
+        modules.extend(own["_modules"].values())
+        tensors.extend(own["_parameters"].values())
+        tensors.extend(own["_buffers"].values())
+    return input_obstacle(t for t in tensors if t is not None and t.dtype != torch.bool)

@@ -1,0 +1,79 @@
+"""What training, checkpoints and measurements ask of a model."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+from torch import Tensor, nn
+
+from laminar_torch.connections import Boundary, Coactivity
+from laminar_torch.errors import InputError
+from laminar_torch.models.backends import Backend, check_backend, input_obstacle
+from laminar_torch.optim import LocalLaw
+from laminar_torch.parameters import overridden
+from laminar_torch.registry import Registry
+
+
+class Plasticity(NamedTuple):
+    """A kernel that learns, and its law. Several kernels may share one law."""
+
+    weight: Tensor
+    law: LocalLaw
+
+
+class Circuit(nn.Module):
+    """A model that is rebuilt from its name, its parameters and its `state_dict` alone.
+
+    `forward(images, ...)` settles and returns a named tuple of activities; it never changes the
+    model. A subclass that sets `name` is entered in `MODELS`, where checkpoints look for it.
+    """
+
+    name: ClassVar[str]
+    Parameters: ClassVar[type]
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "name" in vars(cls):
+            MODELS.register(cls.name)(cls)
+
+    def __init__(self, params: Any = None) -> None:
+        super().__init__()
+        self.params = self.Parameters() if params is None else params
+        self.backend: Backend = "auto"
+        # Whether the torch path runs each settling step as one `torch.compile` graph.
+        self.compile_step = False
+
+    @classmethod
+    def build(cls, overrides: Mapping[str, Any] | None = None) -> Self:
+        """A new model with the default parameters, except for `overrides`."""
+        return cls(overridden(cls.Parameters(), overrides, "model."))
+
+    def kernels(self) -> dict[str, Tensor]:
+        """Copies of the learned kernels, by the paper's names."""
+        return {}
+
+    def plasticity(self) -> dict[str, Plasticity]:
+        """New learning laws for this model's kernels, by kernel name."""
+        return {}
+
+    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
+        """What each kernel's law learns from a settled state."""
+        return {}
+
+    def fused_obstacle(self) -> str | None:
+        """Why this model cannot run on the fused path, or None if it can."""
+        return f"{type(self).__name__} has no fused version"
+
+    def runs_fused(self, *inputs: Tensor, obstacle: str | None = None) -> bool:
+        """Whether these inputs take the fused path. Under `backend="fused"`, they must."""
+        check_backend(self.backend)
+        if self.backend == "torch":
+            return False
+        if self.compile_step:
+            obstacle = "compiling the step is for the torch path"
+        obstacle = obstacle or input_obstacle(inputs) or self.fused_obstacle()
+        if obstacle and self.backend == "fused":
+            raise InputError(f"the fused backend cannot run: {obstacle}; use backend auto or torch")
+        return obstacle is None
+
+
+MODELS: Registry[type[Circuit]] = Registry("model")

@@ -1,0 +1,100 @@
+"""The growth of horizontal axons and their synapses (Grossberg & Williamson 2001, eq. 29–34)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor
+from torch.optim.optimizer import ParamsT
+
+from laminar_torch.connections import Coactivity, GrownKernel
+from laminar_torch.kernels import distances
+from laminar_torch.optim.law import LocalLaw
+
+LENGTH_GAIN = 6.0  # κ
+GRADIENT_WIDTH = 8.0  # β
+RESOURCES = 44.0  # U_total
+COMPETITION = 0.01  # ψ
+CONTACT_MARGIN = 0.01  # ε
+
+
+class _AxonLaw(LocalLaw):
+    def attraction(self, axons: Tensor, group: dict[str, Any]) -> Tensor:
+        """A = β / (β + E), where E = [D − κU]⁺ is how far an axon has to go (eq. 30–31)."""
+        # Kept beside the state, not in it: the distances follow from the shape.
+        known = self.__dict__.setdefault("_distances", {})
+        key = (axons.shape[-1], axons.dtype, axons.device)
+        if key not in known:
+            known[key] = distances(axons.shape[-1] // 2).to(axons)
+        remaining = known[key].sub(axons, alpha=group["length_gain"]).relu_()
+        width = group["gradient_width"]
+        return remaining.add_(width).reciprocal_().mul_(width)
+
+
+class AxonGrowth(_AxonLaw):
+    """The axons of one source cell compete for its resources to reach active targets.
+
+    dU/dt = (U_total − ΣU)·g − ψU·(Σg − g), with g = pre·post·A and sums over the source's targets
+    (eq. 29).
+    """
+
+    def __init__(
+        self,
+        params: ParamsT,
+        lr: float,
+        resources: float = RESOURCES,
+        competition: float = COMPETITION,
+        length_gain: float = LENGTH_GAIN,
+        gradient_width: float = GRADIENT_WIDTH,
+    ) -> None:
+        super().__init__(
+            params,
+            lr,
+            resources=resources,
+            competition=competition,
+            length_gain=length_gain,
+            gradient_width=gradient_width,
+        )
+
+    def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
+        pull = self.attraction(weight, group).mul_(coactivity.product)
+        unspent = group["resources"] - weight.sum((0, 2, 3), keepdim=True)
+        rivals = pull.sum((0, 2, 3), keepdim=True) - pull
+        return pull.mul_(unspent).addcmul_(weight, rivals, value=-group["competition"])
+
+
+class SynapticStrength(_AxonLaw):
+    """Instar learning at the synapses of axons that have reached their target.
+
+    dV/dt = post·(B·pre·U − V), where B is 1 if 1 − A < ε, and else 0 (eq. 33–34). It takes whole
+    connections, as it trains their synapses by reading their axons.
+    """
+
+    def __init__(
+        self,
+        connections: Sequence[GrownKernel],
+        lr: float,
+        contact_margin: float = CONTACT_MARGIN,
+        length_gain: float = LENGTH_GAIN,
+        gradient_width: float = GRADIENT_WIDTH,
+    ) -> None:
+        super().__init__(
+            [{"params": [connection.weight]} for connection in connections],
+            lr,
+            contact_margin=contact_margin,
+            length_gain=length_gain,
+            gradient_width=gradient_width,
+        )
+        self._axons = {connection.weight: connection.axons for connection in connections}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_axons": self._axons}
+
+    def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
+        axons = self._axons[group["params"][0]].detach()
+        in_contact = self.attraction(axons, group).gt_(1 - group["contact_margin"])
+        signal = in_contact.mul_(axons).mul_(coactivity.product)
+        return signal.addcmul_(coactivity.post, weight, value=-1)
+
+    def constrain(self, weight: Tensor, group: dict[str, Any]) -> None:
+        # An abandoned synapse would decay into denormal numbers, which slow every convolution.
+        weight.copy_(weight.hardshrink(1e-20))

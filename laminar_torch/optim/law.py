@@ -1,0 +1,96 @@
+"""What every learning law shares."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.optim.optimizer import Optimizer, ParamsT
+
+from laminar_torch.connections import Boundary, Coactivity, SharedKernel, conv2d_coactivity
+from laminar_torch.errors import InputError
+
+
+class LocalLaw(Optimizer):
+    """An optimizer that is shown activity in place of gradients.
+
+    `observe` plays the part of `backward`: it notes the change that the law asks for at the present
+    weights. `step` takes one Euler step of size `lr` along the mean of the changes noted since the
+    last one. A subclass gives `change`.
+    """
+
+    def __init__(self, params: ParamsT, lr: float, **defaults: Any) -> None:
+        if not lr >= 0:
+            raise InputError(f"lr={lr} should be at least 0")
+        super().__init__(params, {"lr": lr, "minimum": None, **defaults})
+
+    def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
+        """dw/dt, before the learning rate, as a new tensor."""
+        raise NotImplementedError
+
+    @torch.no_grad()
+    def observe(
+        self,
+        connection: nn.Conv2d | SharedKernel,
+        pre: Tensor,
+        post: Tensor,
+        boundary: Boundary = "reflect",
+    ) -> None:
+        """Shows the law a connection's input `pre` and its targets' activity `post`.
+
+        `boundary` is for a `SharedKernel`; an `nn.Conv2d` has its own padding.
+        """
+        if not (pre.isfinite().all() and post.isfinite().all()):
+            raise InputError("expected finite pre and post, got NaN or infinity")
+        if isinstance(connection, nn.Conv2d):
+            coactivity = conv2d_coactivity(connection, pre, post)
+        elif isinstance(connection, SharedKernel):
+            coactivity = connection.coactivity(pre, post, boundary)
+        else:
+            raise InputError(f"expected an nn.Conv2d or a SharedKernel, got {type(connection)}")
+        kernels = [w for w in connection.parameters() if w.dim() == 4 and self._group_of(w)]
+        # With none of its own, the law is given the weight all the same, and says what is wrong.
+        for weight in kernels or [connection.weight]:
+            self.accumulate(weight, coactivity)
+
+    def accumulate(self, weight: Tensor, coactivity: Coactivity) -> None:
+        """`observe`, for a coactivity that is already measured."""
+        group = self._group_of(weight)
+        if group is None:
+            raise InputError(
+                f"this {type(self).__name__} does not train that connection; "
+                "build it with the connection's parameters"
+            )
+        change = self.change(weight.detach() if weight.requires_grad else weight, coactivity, group)
+        self.state[weight].setdefault("changes", []).append(change)
+
+    @torch.no_grad()
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Applies what was observed. Weights that saw nothing stay as they are."""
+        result = None if closure is None else closure()
+        for group in self.param_groups:
+            for weight in group["params"]:
+                changes = self.state[weight].pop("changes", ())
+                for change in changes:
+                    weight.add_(change, alpha=group["lr"] / len(changes))
+                if changes:
+                    self.constrain(weight, group)
+        return result
+
+    def constrain(self, weight: Tensor, group: dict[str, Any]) -> None:
+        """Runs on a weight after each step. It clips at the group's `minimum`, if there is one."""
+        if group["minimum"] is not None:
+            weight.clamp_(min=group["minimum"])
+
+    def zero_grad(self, set_to_none: bool = True) -> None:
+        """Forgets what was observed since the last step."""
+        super().zero_grad(set_to_none)
+        for state in self.state.values():
+            state.pop("changes", None)
+
+    def _group_of(self, weight: Tensor) -> dict[str, Any] | None:
+        for group in self.param_groups:
+            for candidate in group["params"]:
+                if candidate is weight:
+                    return group
+        return None

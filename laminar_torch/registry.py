@@ -1,0 +1,37 @@
+"""Names that configs and checkpoints may use. Nothing is ever imported by name."""
+
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
+
+from laminar_torch.errors import unknown
+
+T = TypeVar("T")
+Entry = TypeVar("Entry")
+
+
+class Registry(Generic[T]):
+    """Maps names to things of one kind; a lookup that fails suggests the nearest name."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self._entries: dict[str, T] = {}
+
+    def register(self, name: str) -> Callable[[Entry], Entry]:
+        """A decorator that enters a class or function under `name`."""
+
+        def enter(entry: Entry) -> Entry:
+            self._entries[name] = entry  # type: ignore[assignment]
+            return entry
+
+        return enter
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self._entries:
+            raise unknown(self.kind, name, self._entries)
+        return self._entries[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)

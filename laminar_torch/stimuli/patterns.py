@@ -1,0 +1,69 @@
+"""The training images of Grossberg & Williamson (2001, Fig. 2), on a torus."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from laminar_torch.kernels import gaussian
+from laminar_torch.parameters import (
+    NonNegative,
+    Probability,
+    Sigma,
+    Whole,
+    parameters,
+)
+from laminar_torch.stimuli.source import SOURCES, TRAINING_SIZE, Side, Source
+
+
+@SOURCES.register("noise")
+@parameters
+class Noise(Source):
+    """Uniform noise under a Gaussian blur: spontaneous activity before the eyes open."""
+
+    height: Side = TRAINING_SIZE
+    width: Side = TRAINING_SIZE
+    amplitude: NonNegative = 1.0
+    sigma: Sigma = 0.5
+
+    @cached_property
+    def _blur(self) -> NDArray[np.float64]:
+        return gaussian(self.sigma).numpy()
+
+    def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
+        from scipy import ndimage
+
+        noise = random.uniform(0, self.amplitude, (self.height, self.width))
+        return ndimage.correlate(noise, self._blur, mode="wrap")
+
+
+@SOURCES.register("rectangles")
+@parameters
+class Rectangles(Source):
+    """Rectangles of random size, place and intensity, painted over each other.
+
+    Each side grows by a pixel at a time, and stops with probability `stop_probability`.
+    """
+
+    height: Side = TRAINING_SIZE
+    width: Side = TRAINING_SIZE
+    count: Whole = 7
+    background: NonNegative = 1.0  # not stated in the paper
+    brightest: NonNegative = 2.0
+    stop_probability: Probability = 0.1
+
+    def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
+        height, width = self.height, self.width
+        image = np.full((height, width), self.background, np.float32)
+        sides = random.geometric(self.stop_probability, (self.count, 2)).tolist()
+        draws = random.random((self.count, 3)).tolist()
+        for (tall, wide), (y, x, intensity) in zip(sides, draws, strict=True):
+            for rows in _wrapped(int(y * height), tall, height):
+                for columns in _wrapped(int(x * width), wide, width):
+                    image[rows, columns] = intensity * self.brightest
+        return image
+
+
+def _wrapped(start: int, length: int, size: int) -> tuple[slice, ...]:
+    end = start + length
+    return (slice(start, end),) if end <= size else (slice(start, size), slice(0, end - size))

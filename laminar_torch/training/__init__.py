@@ -1,0 +1,1 @@
+"""Runs a stage under Lightning. Only `fit`, `module` and `callbacks` import it, as that is slow."""

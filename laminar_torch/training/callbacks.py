@@ -1,0 +1,122 @@
+"""What happens between learning steps: reports, checkpoints, the progress bar."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import Callback, Trainer
+from torch.utils.tensorboard import SummaryWriter
+from tqdm import tqdm
+
+from laminar_torch.analysis.pictures import enlarged, kernel_picture
+from laminar_torch.checkpoint import weights_of
+from laminar_torch.training.config import Execution
+from laminar_torch.training.curriculum import Batch, Span
+from laminar_torch.training.divergence import check_weights
+from laminar_torch.training.interruption import Interruption
+from laminar_torch.training.monitor import monitor_for
+from laminar_torch.training.run import Run
+
+
+class Dashboard:
+    """Measures the model into the run's history and, given a folder, into TensorBoard."""
+
+    def __init__(self, run: Run, folder: Path | None) -> None:
+        self.run, self.monitor = run, monitor_for(run.model)
+        # Hides what a killed run logged after its last checkpoint.
+        purge = run.record.images + 1 if run.record.history else None
+        self.writer = folder and SummaryWriter(str(folder / "tensorboard"), purge_step=purge)
+        self.settle_steps: list[int] = []
+
+    def report(self) -> None:
+        model, record, steps = self.run.model, self.run.record, self.settle_steps
+        check_weights(model)
+        scalars = self.monitor.scalars(model)
+        if steps:
+            scalars["settle_steps/mean"] = sum(steps) / len(steps)
+            steps.clear()
+        record.history.append({"images": record.images, **scalars})
+        if not self.writer:
+            return
+        for tag, value in scalars.items():
+            self.writer.add_scalar(tag, value, record.images)
+        kernels = self.monitor.kernels(model).items()
+        pictures = {f"kernels/{name}": kernel_picture(kernel) for name, kernel in kernels}
+        for tag, picture in (pictures | self.monitor.maps(model)).items():
+            self.writer.add_image(tag, enlarged(picture, 150), record.images)
+        self.writer.flush()
+
+    def close(self) -> None:
+        if self.writer:
+            self.writer.close()
+
+
+class Supervisor(Callback):
+    """All the work between steps, as one callback: Lightning spends time on each at every hook."""
+
+    def __init__(
+        self, run: Run, execution: Execution, folder: Path | None, interruption: Interruption
+    ) -> None:
+        self.run, self.execution, self.folder = run, execution, folder
+        self.interruption = interruption
+        self.dashboard = Dashboard(run, folder)
+        self.bar: Any = None
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        record = self.run.record
+        if not record.history:
+            self.dashboard.report()
+        self.began = time.perf_counter() - record.seconds
+        self.save("last.ckpt")
+        self.bar = tqdm(
+            total=self.run.curriculum.total,
+            initial=record.images,
+            disable=not self.execution.trainer.enable_progress_bar,
+            mininterval=0.25 if sys.stderr.isatty() else 10,
+            unit=" images",
+            bar_format="{desc}{percentage:3.0f}%|{bar}| {n}/{total}, {remaining} left, {rate_fmt}",
+        )
+
+    def on_train_batch_end(
+        self, trainer: Trainer, module: Any, outputs: Any, batch: Batch, index: int
+    ) -> None:
+        shown, span = len(batch.images), batch.span
+        self.dashboard.settle_steps += module.state.steps.tolist()
+        self.bar.set_description(span.name.replace("_", " "), refresh=False)
+        self.bar.update(shown)
+        phase_ended = self.run.record.images == span.end
+        if phase_ended or self.is_due(self.execution.reports, shown):
+            self.dashboard.report()
+        if phase_ended:
+            self.keep_phase(span)
+        if self.is_due(self.execution.snapshots, shown):
+            self.save(f"snapshots/{self.run.record.images:08d}.ckpt")
+        if phase_ended or self.is_due(self.execution.checkpoints, shown):
+            self.save("last.ckpt")
+        if self.interruption.signal is not None:
+            trainer.should_stop = True
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        self.save("last.ckpt")
+
+    def is_due(self, times: int, shown: int) -> bool:
+        """Whether the last `shown` images passed one of `times` even marks in the run."""
+        now, total = self.run.record.images, self.run.curriculum.total
+        return now * times // total > (now - shown) * times // total
+
+    def keep_phase(self, span: Span) -> None:
+        if self.run.development.stage.embed_snapshots:
+            self.run.record.snapshots[span.name] = weights_of(self.run.model)
+        self.save(f"snapshots/{span.name}.ckpt")
+
+    def save(self, name: str) -> None:
+        self.run.record.seconds = time.perf_counter() - self.began
+        if self.folder:
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            self.run.save(self.folder / name)
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.close()
+        self.dashboard.close()

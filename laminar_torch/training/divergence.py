@@ -1,0 +1,57 @@
+"""Finding where a run began to diverge."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from laminar_torch.dynamics import Recorder
+from laminar_torch.dynamics.stopping import populations
+from laminar_torch.errors import DivergenceError
+from laminar_torch.models import Circuit
+
+# Shunting keeps activity near 1, and the weights track activity.
+LIMIT = 1e6
+
+
+def check_weights(model: Circuit) -> None:
+    """Raises if any weight has run away, naming the worst."""
+    weights = dict(model.named_parameters())
+    sizes = _sizes(weights)
+    worst = max(sizes, key=sizes.__getitem__)
+    if sizes[worst] > LIMIT:
+        raise DivergenceError(
+            f"{worst.partition('.')[0]} diverged: its weights {worst} grew without bound; "
+            "lower the rates or gains under model.learning"
+        )
+
+
+def check_activity(model: Circuit, state: Any, replay: Callable[[Recorder], Any]) -> None:
+    """Raises if `state` has run away, naming the layer that went first when it is replayed."""
+    sizes = _sizes(populations(state))
+    if max(sizes.values()) <= LIMIT:
+        return
+    recorder, backend = Recorder(), model.backend
+    model.backend = "torch"
+    try:
+        replay(recorder)
+    finally:
+        model.backend = backend
+    courses = {name: recorder[name] for name in recorder.recorded}
+    for frame in range(len(recorder.times)):
+        sizes = _sizes({name: course[frame] for name, course in courses.items()})
+        if max(sizes.values()) > LIMIT:
+            break
+    raise DivergenceError(
+        f"{max(sizes, key=sizes.__getitem__)} diverged: its activity grew without bound; "
+        "lower model.integration.dt, the input or the gains"
+    )
+
+
+def _sizes(tensors: Mapping[str, Tensor]) -> dict[str, float]:
+    return {
+        name: float(value.detach().abs().max().nan_to_num(torch.inf, torch.inf))
+        for name, value in tensors.items()
+        if value.is_floating_point()
+    }

@@ -1,0 +1,52 @@
+"""The folder that a command writes to. A new run never takes an old one's."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from laminar_torch.errors import InputError
+from laminar_torch.files import writable_folder
+
+_RUN_FILES = ("last.ckpt", "snapshots", "config.yaml", "metrics.json", "summary.png")
+
+
+def fresh_folder(name: str) -> Path:
+    """Creates `runs/<name>/<date and time>`, numbered if that is taken."""
+    parent = writable_folder(Path("runs", name))
+    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    for attempt in itertools.count(1):
+        folder = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+@contextmanager
+def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
+    """Holds `folder` for one run. It may hold a run only if that is the one `continuing`."""
+    lock = FileLock(writable_folder(folder) / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"a run is going on in {folder}; stop it, or choose another out="
+        ) from None
+    try:
+        last = folder / "last.ckpt"
+        same_run = continuing is not None and last.exists() and last.samefile(continuing)
+        taken = [name for name in _RUN_FILES if (folder / name).exists()]
+        if taken and not same_run:
+            resume = f", or continue it with resume={last}" if last.exists() else ""
+            raise InputError(f"{folder} already holds {taken[0]}; choose another out={resume}")
+        for left_by_a_kill in folder.glob("**/.*.ckpt.*.partial") if same_run else ():
+            left_by_a_kill.unlink()
+        yield folder
+    finally:
+        lock.release()

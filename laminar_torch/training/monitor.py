@@ -1,0 +1,31 @@
+"""What is measured and drawn while a model develops."""
+
+from torch import Tensor
+
+from laminar_torch.models import Circuit
+from laminar_torch.registry import Registry
+
+
+class Monitor:
+    """The sum and picture of each kernel. Subclass and register it to watch more of a model."""
+
+    def scalars(self, model: Circuit) -> dict[str, float]:
+        """Numbers by TensorBoard tag. Those with the same `group/` share a plot in the summary."""
+        kernels = model.kernels().items()
+        return {f"weight_per_cell/{name}": float(k.sum()) / len(k) for name, k in kernels}
+
+    def kernels(self, model: Circuit) -> dict[str, Tensor]:
+        """The [target, source, dy, dx] kernels to draw."""
+        return {name: kernel for name, kernel in model.kernels().items() if kernel.dim() == 4}
+
+    def maps(self, model: Circuit) -> dict[str, Tensor]:
+        """Other pictures, as (3, height, width) RGB in [0, 1]."""
+        return {}
+
+
+MONITORS: Registry[type[Monitor]] = Registry("monitor")
+
+
+def monitor_for(model: Circuit) -> Monitor:
+    """The monitor registered under the model's name, or the plain one."""
+    return MONITORS[model.name]() if model.name in MONITORS else Monitor()

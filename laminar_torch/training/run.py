@@ -1,0 +1,131 @@
+"""A run in progress: its model, laws and record, and their place in a checkpoint."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from laminar_torch import checkpoint
+from laminar_torch.checkpoint import Checkpoint
+from laminar_torch.errors import CheckpointError, InputError
+from laminar_torch.models import MODELS, Circuit
+from laminar_torch.parameters import from_plain, to_plain
+from laminar_torch.training.config import Development
+from laminar_torch.training.curriculum import Batch, Curriculum
+from laminar_torch.training.divergence import check_activity, check_weights
+
+
+@dataclasses.dataclass
+class Record:
+    """What has happened so far."""
+
+    images: int = 0
+    seconds: float = 0.0
+    backend: str = "auto"
+    data_fingerprint: str = ""
+    learned: list[str] = dataclasses.field(default_factory=list)
+    history: list[dict[str, float]] = dataclasses.field(default_factory=list)
+    phase_ends: dict[str, int] = dataclasses.field(default_factory=dict)
+    snapshots: dict[str, dict[str, Tensor]] = dataclasses.field(default_factory=dict)
+
+
+class Run:
+    """A model on its way through a stage."""
+
+    def __init__(self, development: Development, model: Circuit) -> None:
+        self.development, self.model = development, model
+        self.plasticity = model.plasticity()
+        self.laws = list(dict.fromkeys(entry.law for entry in self.plasticity.values()))
+        self.curriculum = Curriculum(development, self.plasticity)
+        self.record = Record(
+            data_fingerprint=self.curriculum.fingerprint(),
+            phase_ends={span.name: span.end for span in self.curriculum.spans},
+        )
+        self._at_start = {
+            name: p.weight.to("cpu", copy=True) for name, p in self.plasticity.items()
+        }
+
+    @classmethod
+    def new(cls, development: Development, init: Checkpoint | None = None) -> Self:
+        """A run from zero weights, or from the weights and parameters of `init`."""
+        stage = development.stage
+        if init is None:
+            return cls(development, MODELS[stage.model].build(development.model))
+        if init.model != stage.model:
+            raise CheckpointError(
+                f"{init.path} holds the model {init.model!r}, but stage={stage.name} develops "
+                f"{stage.model!r}; give init= a checkpoint of that model"
+            )
+        return cls(development, init.build(development.model))
+
+    @classmethod
+    def resumed(cls, saved: Checkpoint) -> Self:
+        """The run that wrote `saved`, where it was then."""
+        development, record = read_training(saved)
+        run = cls(development, saved.build())
+        if record.data_fingerprint != run.record.data_fingerprint:
+            raise InputError(
+                f"the pictures that {saved.path} was training on have changed; put them back, "
+                "or start a new run from it with init="
+            )
+        run.record = record
+        for law, state in zip(run.laws, (saved.training or {})["laws"], strict=True):
+            law.load_state_dict(state)
+        return run
+
+    @property
+    def finished(self) -> bool:
+        return self.record.images >= self.curriculum.total
+
+    def observe(self, batch: Batch) -> Any:
+        """Settles on a batch and shows the result to the laws, which are then ready to step."""
+        boundary = batch.span.source.boundary
+
+        def settle(recorder: Any = None) -> Any:
+            stop = self.development.stage.stop
+            return self.model(batch.images, boundary=boundary, stop=stop, recorder=recorder)
+
+        state = settle()
+        # What diverges cannot converge, so a healthy step pays for no other check.
+        if not all(state.converged.tolist()):
+            check_weights(self.model)
+            check_activity(self.model, state, settle)
+        coactivities = self.model.coactivities(state, boundary)
+        for name in batch.span.plastic:
+            weight, law = self.plasticity[name]
+            law.accumulate(weight, coactivities[name])
+        self.record.images += len(batch.images)
+        return state
+
+    def unlearned(self) -> list[str]:
+        """The kernels that were plastic and have not changed."""
+        for name, (weight, _) in self.plasticity.items():
+            changed = not torch.equal(weight.cpu(), self._at_start[name])
+            if changed and name not in self.record.learned:
+                self.record.learned.append(name)
+        plastic = dict.fromkeys(name for span in self.curriculum.spans for name in span.plastic)
+        return [name for name in plastic if name not in self.record.learned]
+
+    def save(self, path: Path) -> None:
+        """Writes a checkpoint that `resumed` continues exactly. Diverged weights are refused."""
+        check_weights(self.model)
+        self.unlearned()
+        training = {
+            "development": to_plain(self.development),
+            "record": dataclasses.asdict(self.record),
+            "laws": [law.state_dict() for law in self.laws],
+        }
+        checkpoint.save(self.model, path, training)
+
+
+def read_training(saved: Checkpoint) -> tuple[Development, Record]:
+    """How the model in a checkpoint was developed, and what happened."""
+    if saved.training is None:
+        raise CheckpointError(f"{saved.path} holds weights but no training run; use it with init=")
+    try:
+        development = from_plain(Development, saved.training["development"])
+        return development, Record(**saved.training["record"])
+    except (InputError, KeyError, TypeError) as error:
+        raise CheckpointError(f"{saved.path} has a damaged training record ({error})") from None
