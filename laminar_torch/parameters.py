@@ -13,6 +13,7 @@ T = TypeVar("T")
 Positive = Annotated[float, pydantic.Field(gt=0)]
 NonNegative = Annotated[float, pydantic.Field(ge=0)]
 Probability = Annotated[float, pydantic.Field(gt=0, le=1)]
+Share = Annotated[float, pydantic.Field(gt=0, lt=1)]
 Count = Annotated[int, pydantic.Field(ge=1)]
 Whole = Annotated[int, pydantic.Field(ge=0)]
 Location = Annotated[str, pydantic.Field(min_length=1)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laminar_torch.fused.compilation import helper, inner
-from laminar_torch.fused.sheets import Floats, Grid, Indices
+from laminar_torch.fused.sheets import Floats, Grid, Indices, copy, zeros
 from laminar_torch.fused.simd import BLOCK_COLUMNS, BLOCK_ROWS, sum_taps
 
 # Far below float32's resolution of any activity. Unused synapses decay through here into denormals.
@@ -52,6 +52,22 @@ def make_taps(kernel: Floats, stride: int, plane: int) -> Taps:
                         count += 1
         counts[target] = count
     return Taps(offsets, weights, counts, radius)
+
+
+@helper
+def stacked(first: Floats, second: Floats) -> Floats:
+    """Two square kernels of the same sources as one, with the targets of both."""
+    size, sources = max(first.shape[2], second.shape[2]), first.shape[1]
+    both = zeros((len(first) + len(second)) * sources * size * size)
+    at = 0
+    for kernel in (first, second):
+        side, flat = kernel.shape[2], kernel.reshape(-1)
+        corner = (size - side) // 2 * (size + 1)
+        for row in range(len(flat) // side):
+            start = at + row // side * size * size + corner + row % side * size
+            copy(both, start, flat, row * side, side)
+        at += len(kernel) * sources * size * size
+    return both.reshape(-1, sources, size, size)
 
 
 @inner

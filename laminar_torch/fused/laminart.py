@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from laminar_torch.fused import relay
 from laminar_torch.fused.compilation import entry_point, helper, inner
 from laminar_torch.fused.convolution import (
     Filters,
@@ -16,8 +17,20 @@ from laminar_torch.fused.convolution import (
     make_filters,
     make_taps,
     mix,
+    stacked,
 )
-from laminar_torch.fused.sheets import Floats, Grid, copy, load, make_grid, pad, store, zeros
+from laminar_torch.fused.sheets import (
+    Floats,
+    Grid,
+    Indices,
+    aligned,
+    copy,
+    load,
+    make_grid,
+    pad,
+    store,
+    zeros,
+)
 from laminar_torch.fused.stepping import Schedule, is_still, stage_count, take_stage
 
 ZERO, ONE = np.float32(0), np.float32(1)
@@ -55,11 +68,9 @@ class Kernels(NamedTuple):
 class Wiring(NamedTuple):
     lgn: Filters
     simple: Filters
-    w_plus: Taps
-    w_minus: Taps
+    w: Taps  # W⁺, then W⁻
     h: Taps
-    t_plus: Taps
-    t_minus: Taps
+    t: Taps  # T⁺, then T⁻
 
 
 class Workspace(NamedTuple):
@@ -69,9 +80,12 @@ class Workspace(NamedTuple):
     y: Floats
     h: Floats
     f: Floats
+    disynaptic: Floats  # T⁺s, then T⁻s
     sums: Floats  # of the latest convolution
     padded: Floats
     scratch: Floats
+    counters: Indices
+    exchange: Floats  # m for the assistant, then its W⁺∗m and W⁻∗m
 
 
 @inner
@@ -130,61 +144,37 @@ def _lgn(
 
 
 @inner
-def _layer4(
-    m: Floats,
-    drive: Floats,
-    decay: Floats,
-    work: Workspace,
-    wiring: Wiring,
-    gains: Gains,
-    grid: Grid,
-) -> None:
-    c, x, y, inhibition = work.c, work.x, work.y, work.sums
-    pad(work.padded, m, max(wiring.w_plus.radius, wiring.w_minus.radius), grid)
-    convolve(inhibition, work.padded, wiring.w_plus, grid)
-    for i in range(len(m)):
-        excitation = c[i] + gains.layer4_from_6 * x[i]
-        y[i] = (excitation - inhibition[i]) / (ONE + excitation + inhibition[i])
-    convolve(inhibition, work.padded, wiring.w_minus, grid)
-    for i in range(len(m)):
-        excitation = gains.m_from_6 * x[i]
-        drive[i] = gains.m_speed * excitation * excitation
-        decay[i] = gains.m_speed * (ONE + inhibition[i])
+def _surround(planes: Floats, m: Floats, padded: Floats, taps: Taps, grid: Grid) -> None:
+    """W⁺∗m, then W⁻∗m: half of a stage's work, and so the assistant's job."""
+    pad(padded, m, taps.radius, grid)
+    convolve(planes, padded, taps, grid)
 
 
 @inner
-def _layer23(
-    s: Floats,
-    drive: Floats,
-    decay: Floats,
-    work: Workspace,
-    wiring: Wiring,
-    gains: Gains,
-    grid: Grid,
-) -> None:
-    h, y, inhibition = work.h, work.y, work.sums
-    pad(work.padded, work.f, wiring.h.radius, grid)
-    convolve(h, work.padded, wiring.h, grid)
-    mix(inhibition, s, wiring.t_plus, grid)
-    for i in range(len(s)):
+def _layer4(surround: Floats, drive: Floats, decay: Floats, work: Workspace, gains: Gains) -> None:
+    c, x, y, mutual = work.c, work.x, work.y, surround[len(drive) :]
+    for i in range(len(y)):
+        excitation = c[i] + gains.layer4_from_6 * x[i]
+        y[i] = (excitation - surround[i]) / (ONE + excitation + surround[i])
+    for i in range(len(y)):
+        excitation = gains.m_from_6 * x[i]
+        drive[i] = gains.m_speed * excitation * excitation
+        decay[i] = gains.m_speed * (ONE + mutual[i])
+
+
+@inner
+def _layer23(drive: Floats, decay: Floats, work: Workspace, gains: Gains) -> None:
+    h, y, inhibition = work.h, work.y, work.disynaptic
+    for i in range(len(h)):
         excitation = gains.z_from_4 * _at_least(y[i], ZERO) + _at_least(h[i] - inhibition[i], ZERO)
         drive[i], decay[i] = gains.z_speed * excitation, gains.z_speed * (ONE + excitation)
 
 
 @inner
-def _layer23_interneurons(
-    s: Floats,
-    drive: Floats,
-    decay: Floats,
-    work: Workspace,
-    wiring: Wiring,
-    gains: Gains,
-    grid: Grid,
-) -> None:
-    h, inhibition = work.h, work.sums
-    mix(inhibition, s, wiring.t_minus, grid)
-    for i in range(len(s)):
-        drive[i], decay[i] = gains.s_speed * h[i], gains.s_speed * (ONE + inhibition[i])
+def _layer23_interneurons(drive: Floats, decay: Floats, work: Workspace, gains: Gains) -> None:
+    h, mutual = work.h, work.disynaptic[len(drive) :]
+    for i in range(len(h)):
+        drive[i], decay[i] = gains.s_speed * h[i], gains.s_speed * (ONE + mutual[i])
 
 
 @inner
@@ -200,12 +190,27 @@ def _evaluate(
     """Sets every drive and decay at `state`, and leaves C, x, y and h in the workspace."""
     v, m, z, s = _split(state, grid)
     drives, decays = _split(drive, grid), _split(decay, grid)
+    handed_over = relay.assistant_is_free(work.counters)
+    if handed_over:
+        copy(work.exchange, np.int64(0), m, np.int64(0), len(m))
+        relay.post(work.counters)
+
     _simple_cells(v, work, wiring, gains, grid)
     _layer6(z, work, gains)
     _lgn(drives[0], decays[0], work, wiring, gains, grid)
-    _layer4(m, drives[1], decays[1], work, wiring, gains, grid)
-    _layer23(s, drives[2], decays[2], work, wiring, gains, grid)
-    _layer23_interneurons(s, drives[3], decays[3], work, wiring, gains, grid)
+    pad(work.padded, work.f, wiring.h.radius, grid)
+    convolve(work.h, work.padded, wiring.h, grid)
+    mix(work.disynaptic, s, wiring.t, grid)
+    _layer23_interneurons(drives[3], decays[3], work, gains)
+
+    # Waiting is worth about as long as doing the job would take.
+    if handed_over and relay.collect(work.counters, len(m) * wiring.w.offsets.shape[1] // 4):
+        surround = work.exchange[len(m) :]
+    else:
+        surround = work.sums
+        _surround(surround, m, work.padded, wiring.w, grid)
+    _layer4(surround, drives[1], decays[1], work, gains)
+    _layer23(drives[2], decays[2], work, gains)
 
 
 @inner
@@ -219,48 +224,81 @@ def _has_converged(start: Floats, state: Floats, schedule: Schedule, grid: Grid)
 
 
 @helper
+def _surround_taps(w_plus: Floats, w_minus: Floats, grid: Grid) -> Taps:
+    return make_taps(stacked(w_plus, w_minus), grid.padded_stride, grid.padded_plane)
+
+
+@helper
 def _wire(kernels: Kernels, grid: Grid) -> Wiring:
-    stride, plane = grid.padded_stride, grid.padded_plane
     return Wiring(
         make_filters(kernels.lgn, grid),
         make_filters(kernels.simple, grid),
-        make_taps(kernels.w_plus, stride, plane),
-        make_taps(kernels.w_minus, stride, plane),
-        make_taps(kernels.h, stride, plane),
-        make_taps(kernels.t_plus, grid.columns, grid.plane),
-        make_taps(kernels.t_minus, grid.columns, grid.plane),
+        _surround_taps(kernels.w_plus, kernels.w_minus, grid),
+        make_taps(kernels.h, grid.padded_stride, grid.padded_plane),
+        make_taps(stacked(kernels.t_plus, kernels.t_minus), grid.columns, grid.plane),
     )
 
 
 @helper
-def _make_workspace(image: Floats, retina: Floats, orientations: int, grid: Grid) -> Workspace:
-    size = orientations * grid.plane
+def _make_workspace(
+    image: Floats, kernels: Kernels, counters: Indices, exchange: Floats, grid: Grid
+) -> Workspace:
+    size = len(kernels.h) * grid.plane
     u, sums, scratch = zeros(grid.plane), zeros(2 * size), zeros(grid.padded_plane)
-    padded = zeros(orientations * grid.padded_plane)
-    surround = make_filters(retina, grid)
+    padded = zeros(len(kernels.h) * grid.padded_plane)
+    surround = make_filters(kernels.retina, grid)
     load(u, image.reshape(-1), grid)
     pad(padded, u, surround.whole.radius, grid)
     apply_filters(sums, padded, scratch, surround, grid)
     for i in range(grid.plane):
         u[i] -= sums[i]
     c, x, y, h, f = zeros(size), zeros(size), zeros(size), zeros(size), zeros(size)
-    return Workspace(u, c, x, y, h, f, sums, padded, scratch)
+    shared = counters, aligned(exchange, 3 * size)
+    return Workspace(u, c, x, y, h, f, zeros(2 * size), sums, padded, scratch, *shared)
+
+
+@entry_point
+def assist(
+    w_plus: Floats,
+    w_minus: Floats,
+    height: int,
+    width: int,
+    wrap: bool,
+    counters: Indices,
+    exchange: Floats,
+) -> None:
+    """Computes layer 4's surround for a `settle` on another thread, until it is dismissed."""
+    grid = make_grid(height, width, max(w_plus.shape[2], w_minus.shape[2]) // 2, wrap)
+    taps, size = _surround_taps(w_plus, w_minus, grid), len(w_plus) * grid.plane
+    padded, shared = zeros(len(w_plus) * grid.padded_plane), aligned(exchange, 3 * size)
+    m, surround = shared[:size], shared[size:]
+    job = relay.next_job(counters, np.int64(1))
+    while job:
+        _surround(surround, m, padded, taps, grid)
+        job = relay.next_job(counters, job)
 
 
 @entry_point
 def settle(
-    image: Floats, sheets: Floats, kernels: Kernels, gains: Gains, schedule: Schedule, wrap: bool
+    image: Floats,
+    sheets: Floats,
+    kernels: Kernels,
+    gains: Gains,
+    schedule: Schedule,
+    wrap: bool,
+    counters: Indices,
+    exchange: Floats,
 ) -> tuple[bool, int]:
     """Settles on one (H, W) image; returns whether it converged, and the steps taken.
 
     `sheets` is (2 + 7K, H, W). It holds the initial v, m, z, s, and is given their final values,
-    followed by C, x, y and h.
+    followed by C, x, y and h. `counters` and `exchange` are shared with `assist`, if that runs.
     """
     orientations, margin = len(kernels.h), 0
     for kernel in kernels:
         margin = max(margin, kernel.shape[2] // 2)
     grid = make_grid(image.shape[0], image.shape[1], margin, wrap)
-    wiring, work = _wire(kernels, grid), _make_workspace(image, kernels.retina, orientations, grid)
+    wiring, work = _wire(kernels, grid), _make_workspace(image, kernels, counters, exchange, grid)
     dynamic = 2 + 3 * orientations
     size = dynamic * grid.plane
     state, start, total = zeros(size), zeros(size), zeros(size)

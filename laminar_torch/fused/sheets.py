@@ -69,15 +69,25 @@ def make_grid(height: int, width: int, margin: int, wrap: bool) -> Grid:
     )
 
 
+def room_for(planes: int, height: int, width: int) -> Floats:
+    """Memory in which `aligned` finds that many planes."""
+    return np.empty(planes * (height + BLOCK_ROWS) * (width + BLOCK_COLUMNS), np.float32)
+
+
+@helper
+def aligned(spare: Floats, size: int) -> Floats:
+    """The first `size` floats that start on a cache line."""
+    start = -np.int64(spare.ctypes.data // 4) % _CACHE_LINE
+    return spare[start : start + size]
+
+
 @helper
 def zeros(size: int) -> Floats:
     """Zeros that start on a cache line."""
-    spare = np.empty(size + _CACHE_LINE, np.float32)
-    start = -np.int64(spare.ctypes.data // 4) % _CACHE_LINE
-    aligned = spare[start : start + size]
+    floats = aligned(np.empty(size + _CACHE_LINE, np.float32), size)
     for i in range(size):
-        aligned[i] = 0
-    return aligned
+        floats[i] = 0
+    return floats
 
 
 @inner

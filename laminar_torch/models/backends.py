@@ -1,5 +1,6 @@
 """When the fused path gives the same answer as the torch path."""
 
+import functools
 from collections.abc import Collection, Iterable
 from typing import Literal, get_args
 
@@ -43,7 +44,7 @@ def module_obstacle(model: nn.Module, known: Collection[type]) -> str | None:
     if torch_module._global_forward_hooks or torch_module._global_forward_pre_hooks:
         return "a global forward hook is set"
     modules: list[nn.Module] = [model]
-    tensors: list[Tensor | None] = []
+    tensors: list[Tensor] = []
     for module in modules:
         kind, own = type(module), vars(module)
         if kind not in known:
@@ -51,9 +52,14 @@ def module_obstacle(model: nn.Module, known: Collection[type]) -> str | None:
         # A hook on the model itself runs on either path.
         if module is not model and (own["_forward_hooks"] or own["_forward_pre_hooks"]):
             return f"{kind.__name__} has a forward hook"
-        if not own.keys().isdisjoint(vars(kind).keys() - {"__doc__", "__module__"}):
+        if not own.keys().isdisjoint(_methods(kind)):
             return f"a method of {kind.__name__} was replaced"
         modules.extend(own["_modules"].values())
         tensors.extend(own["_parameters"].values())
-        tensors.extend(own["_buffers"].values())
-    return input_obstacle(t for t in tensors if t is not None and t.dtype != torch.bool)
+    return input_obstacle(tensors)
+
+
+@functools.cache
+def _methods(kind: type) -> tuple[str, ...]:
+    own = (vars(base).items() for base in kind.__mro__ if base not in (nn.Module, object))
+    return tuple({name for members in own for name, member in members if callable(member)})

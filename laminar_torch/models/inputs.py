@@ -28,7 +28,8 @@ def check_values(values: Tensor, like: Tensor, what: str) -> None:
             f"{values.dtype} on {values.device}; convert one of them with .to()"
         )
     has_data = not (isinstance(values, FakeTensor) or values.is_meta)
-    if has_data and not math.isfinite(values.detach().abs().max()):
+    # A sum is finite only if every term is, and takes one operation.
+    if has_data and not math.isfinite(values.sum().item()) and not values.isfinite().all():
         raise InputError(f"expected finite {what}, got NaN or infinity")
 
 

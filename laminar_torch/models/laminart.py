@@ -10,7 +10,7 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary, Coactivity, FixedKernel, GrownKernel, SharedKernel
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
-from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.backends import input_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
 from laminar_torch.models.inputs import check_images, continued
 from laminar_torch.models.laminart_fused import settle_fused
@@ -19,6 +19,7 @@ from laminar_torch.parameters import (
     NonNegative,
     Orientations,
     Positive,
+    Share,
     parameters,
 )
 
@@ -31,7 +32,7 @@ class LearningParameters:
     length_gain: NonNegative = axons.LENGTH_GAIN
     gradient_width: Positive = axons.GRADIENT_WIDTH
     synapse_rate: NonNegative = 0.5  # δ_V
-    contact_margin: Positive = axons.CONTACT_MARGIN
+    contact_margin: Share = axons.CONTACT_MARGIN
     inhibitory_rate: NonNegative = 0.1  # δ_W; printed: 1.0
     layer4_inhibition_gain: NonNegative = 6.0  # C₃
     layer23_inhibition_gain: NonNegative = 1.5  # τ
@@ -219,7 +220,8 @@ class Laminart(Circuit):
     ) -> dict[str, Coactivity]:
         """The source and target activity of eq. 29, 33 and 35–38."""
         z, m, s = state.layer23, state.layer4_interneurons, state.layer23_interneurons
-        measure = partial(SharedKernel.coactivity, boundary=boundary, fused=self.runs_fused(z))
+        fused = self.backend != "torch" and input_obstacle([z]) is None
+        measure = partial(SharedKernel.coactivity, boundary=boundary, fused=fused)
         horizontal = measure(self.layer23.horizontal, self.layer23.output(z), z)
         return {
             "U": horizontal,

@@ -1,5 +1,6 @@
 """Hands the whole settle of a `Laminart` to the compiled loop."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +20,8 @@ def settle_fused(
     model: Any, images: Tensor, start: Sequence[Tensor] | None, stop: StopRule, boundary: Boundary
 ) -> list[Tensor]:
     """The fields of a `LaminartState`, in order."""
-    from laminar_torch.fused import laminart, stepping, threads
+    from laminar_torch.fused import laminart, relay, stepping, threads
+    from laminar_torch.fused.sheets import room_for
 
     if stop.watch is not None and stop.watch not in _INTEGRATED:
         raise unknown("population", stop.watch, _INTEGRATED)
@@ -42,18 +44,23 @@ def settle_fused(
         sheets[:, : 2 + 3 * count] = _array(torch.cat(list(start), 1))
     pixels, wrap = _array(images), boundary == "wrap"
     converged, steps = np.empty(batch, np.bool_), np.empty(batch, np.int64)
+    cores = torch.get_num_threads()
 
     def settle_sample(i: int) -> None:
-        outcome = laminart.settle(pixels[i, 0], sheets[i], kernels, gains, schedule, wrap)
-        converged[i], steps[i] = outcome
+        shared = relay.new_counters(), room_for(3 * count, height, width)
+        try:
+            if batch == 1 and cores > 1:
+                surround = kernels.w_plus, kernels.w_minus
+                threads.in_background(laminart.assist, *surround, height, width, wrap, *shared)
+            job = pixels[i, 0], sheets[i], kernels, gains, schedule, wrap
+            converged[i], steps[i] = laminart.settle(*job, *shared)
+        finally:
+            relay.dismiss(shared[0])
 
-    threads.for_each_sample(settle_sample, batch, height * width, torch.get_num_threads())
-    activities = torch.from_numpy(sheets).split_with_sizes(channels, 1)
-    return [
-        *(activity.contiguous() for activity in activities),
-        torch.from_numpy(converged),
-        torch.from_numpy(steps),
-    ]
+    threads.for_each_sample(settle_sample, batch, cores)
+    edges = itertools.pairwise(itertools.accumulate(channels, initial=0))
+    activities = [np.ascontiguousarray(sheets[:, first:last]) for first, last in edges]
+    return [torch.from_numpy(array) for array in (*activities, converged, steps)]
 
 
 def _array(tensor: Tensor) -> Any:
@@ -102,4 +109,4 @@ def _gains(model: Any) -> Any:
         layer23.layer4_gain,
         model.layer23_interneurons.params.speed,
     ]
-    return torch.tensor(gains, dtype=torch.float32, device="cpu").numpy()
+    return np.array(gains, np.float32)

@@ -18,23 +18,21 @@ CONTACT_MARGIN = 0.01  # ε
 
 
 class _AxonLaw(LocalLaw):
-    def attraction(self, axons: Tensor, group: dict[str, Any]) -> Tensor:
-        """A = β / (β + E), where E = [D − κU]⁺ is how far an axon has to go (eq. 30–31)."""
+    def shortfall(self, axons: Tensor, group: dict[str, Any]) -> Tensor:
+        """D − κU. Rectified, it is E, the distance that an axon has to go (eq. 30)."""
         # Kept beside the state, not in it: the distances follow from the shape.
         known = self.__dict__.setdefault("_distances", {})
         key = (axons.shape[-1], axons.dtype, axons.device)
         if key not in known:
             known[key] = distances(axons.shape[-1] // 2).to(axons)
-        remaining = known[key].sub(axons, alpha=group["length_gain"]).relu_()
-        width = group["gradient_width"]
-        return remaining.add_(width).reciprocal_().mul_(width)
+        return known[key].sub(axons, alpha=group["length_gain"])
 
 
 class AxonGrowth(_AxonLaw):
     """The axons of one source cell compete for its resources to reach active targets.
 
-    dU/dt = (U_total − ΣU)·g − ψU·(Σg − g), with g = pre·post·A and sums over the source's targets
-    (eq. 29).
+    dU/dt = (U_total − ΣU)·g − ψU·(Σg − g), with sums over the source's targets, g = pre·post·A,
+    and the attraction A = β / (β + E) (eq. 29–31).
     """
 
     def __init__(
@@ -56,7 +54,8 @@ class AxonGrowth(_AxonLaw):
         )
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
-        pull = self.attraction(weight, group).mul_(coactivity.product)
+        inverse_attraction = self.shortfall(weight, group).relu_().div_(group["gradient_width"])
+        pull = coactivity.product / inverse_attraction.add_(1)
         unspent = group["resources"] - weight.sum((0, 2, 3), keepdim=True)
         rivals = pull.sum((0, 2, 3), keepdim=True) - pull
         return pull.mul_(unspent).addcmul_(weight, rivals, value=-group["competition"])
@@ -91,7 +90,11 @@ class SynapticStrength(_AxonLaw):
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
         axons = self._axons[group["params"][0]].detach()
-        in_contact = self.attraction(axons, group).gt_(1 - group["contact_margin"])
+        margin = group["contact_margin"]
+        # 1 − A < ε, solved for E.
+        in_contact = self.shortfall(axons, group).lt_(
+            group["gradient_width"] * margin / (1 - margin)
+        )
         signal = in_contact.mul_(axons).mul_(coactivity.product)
         return signal.addcmul_(coactivity.post, weight, value=-1)
 

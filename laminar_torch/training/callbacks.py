@@ -12,7 +12,7 @@ from tqdm import tqdm
 from laminar_torch.analysis.pictures import enlarged, kernel_picture
 from laminar_torch.checkpoint import weights_of
 from laminar_torch.training.config import Execution
-from laminar_torch.training.curriculum import Batch, Span
+from laminar_torch.training.curriculum import Block, Span
 from laminar_torch.training.divergence import check_weights
 from laminar_torch.training.interruption import Interruption
 from laminar_torch.training.monitor import monitor_for
@@ -27,10 +27,9 @@ class Dashboard:
         # Hides what a killed run logged after its last checkpoint.
         purge = run.record.images + 1 if run.record.history else None
         self.writer = folder and SummaryWriter(str(folder / "tensorboard"), purge_step=purge)
-        self.settle_steps: list[int] = []
 
     def report(self) -> None:
-        model, record, steps = self.run.model, self.run.record, self.settle_steps
+        model, record, steps = self.run.model, self.run.record, self.run.settle_steps
         check_weights(model)
         scalars = self.monitor.scalars(model)
         if steps:
@@ -53,7 +52,7 @@ class Dashboard:
 
 
 class Supervisor(Callback):
-    """All the work between steps, as one callback: Lightning spends time on each at every hook."""
+    """The work between blocks, in order: a checkpoint holds the report made just before it."""
 
     def __init__(
         self, run: Run, execution: Execution, folder: Path | None, interruption: Interruption
@@ -62,6 +61,8 @@ class Supervisor(Callback):
         self.interruption = interruption
         self.dashboard = Dashboard(run, folder)
         self.bar: Any = None
+        # A report costs as much as several steps, so a short run makes fewer.
+        self.reports = min(execution.reports, max(run.curriculum.total // 100, 10))
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         record = self.run.record
@@ -79,14 +80,13 @@ class Supervisor(Callback):
         )
 
     def on_train_batch_end(
-        self, trainer: Trainer, module: Any, outputs: Any, batch: Batch, index: int
+        self, trainer: Trainer, module: Any, outputs: Any, batch: Block, index: int
     ) -> None:
         shown, span = len(batch.images), batch.span
-        self.dashboard.settle_steps += module.state.steps.tolist()
         self.bar.set_description(span.name.replace("_", " "), refresh=False)
         self.bar.update(shown)
         phase_ended = self.run.record.images == span.end
-        if phase_ended or self.is_due(self.execution.reports, shown):
+        if phase_ended or self.is_due(self.reports, shown):
             self.dashboard.report()
         if phase_ended:
             self.keep_phase(span)

@@ -1,5 +1,6 @@
 """The images of a run, in order."""
 
+import math
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ from torch import Tensor
 from laminar_torch.errors import unknown
 from laminar_torch.stimuli import Source, make_source
 from laminar_torch.training.config import Development
+
+# Lightning's work on a batch costs a fifth of a fused learning step, so it is given many at once.
+BLOCK_IMAGES = 25
 
 
 class Span(NamedTuple):
@@ -20,13 +24,15 @@ class Span(NamedTuple):
     plastic: tuple[str, ...]
 
 
-class Batch(NamedTuple):
+class Block(NamedTuple):
+    """The images of several learning steps in a row."""
+
     images: Tensor
     span: Span
 
 
 class Curriculum:
-    """Cuts a stage's phases into batches. No batch crosses the end of a phase."""
+    """Cuts a stage's phases into blocks. No block, and so no batch, crosses the end of a phase."""
 
     def __init__(self, development: Development, kernels: Collection[str]) -> None:
         self.seed, self.batch_size = development.seed, development.batch_size
@@ -46,9 +52,15 @@ class Curriculum:
         """Changes if the files behind any phase do. It reads them, so errors come up front."""
         return "".join(span.source.fingerprint() for span in self.spans)
 
-    def batches(self, shown: int) -> Iterator[Batch]:
-        """The batches that remain after `shown` images."""
+    def blocks(self, shown: int, max_steps: int = -1) -> Iterator[Block]:
+        """What remains after `shown` images, for at most `max_steps` steps if that is not −1."""
+        # A short run has short blocks, so that it still has its checkpoints and reports.
+        size = max(min(BLOCK_IMAGES, self.total // 100) // self.batch_size, 1) * self.batch_size
+        steps_left = self.total if max_steps < 0 else max_steps
         for span in self.spans:
-            for first in range(max(span.start, shown), span.end, self.batch_size):
-                indices = range(first, min(first + self.batch_size, span.end))
-                yield Batch(span.source.batch(self.seed, indices), span)
+            while span.start <= shown < span.end and steps_left:
+                on_grid = shown + size - (shown - span.start) % size
+                end = min(on_grid, span.end, shown + steps_left * self.batch_size)
+                yield Block(span.source.batch(self.seed, range(shown, end)), span)
+                steps_left -= math.ceil((end - shown) / self.batch_size)
+                shown = end

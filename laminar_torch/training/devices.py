@@ -9,7 +9,7 @@ from laminar_torch.training.run import Run
 
 
 def choose_device(options: TrainerOptions, backend: Backend) -> torch.device:
-    """The device that `trainer.accelerator` means here. `auto` is CUDA, if the backend can use it."""
+    """The device that `trainer.accelerator` means here. `auto` is CUDA, unless fused."""
     kind = "cuda" if options.accelerator == "gpu" else options.accelerator
     if kind == "auto":
         kind = "cuda" if torch.cuda.is_available() and backend != "fused" else "cpu"

@@ -27,7 +27,7 @@ def check_weights(model: Circuit) -> None:
         )
 
 
-def check_activity(model: Circuit, state: Any, replay: Callable[[Recorder], Any]) -> None:
+def check_activity(model: Circuit, state: Any, replay: Callable[..., Any]) -> None:
     """Raises if `state` has run away, naming the layer that went first when it is replayed."""
     sizes = _sizes(populations(state))
     if max(sizes.values()) <= LIMIT:
@@ -35,7 +35,7 @@ def check_activity(model: Circuit, state: Any, replay: Callable[[Recorder], Any]
     recorder, backend = Recorder(), model.backend
     model.backend = "torch"
     try:
-        replay(recorder)
+        replay(recorder=recorder)
     finally:
         model.backend = backend
     courses = {name: recorder[name] for name in recorder.recorded}

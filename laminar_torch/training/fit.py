@@ -37,7 +37,6 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
             accelerator=device.type,
             devices=1 if device.index is None else [device.index],
             max_epochs=1,
-            max_steps=options.max_steps,
             max_time=options.max_time,
             callbacks=[supervisor],
             logger=False,
@@ -46,7 +45,8 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
             enable_progress_bar=False,
         )
         try:
-            trainer.fit(DevelopmentModule(run), run.curriculum.batches(run.record.images))
+            blocks = run.curriculum.blocks(run.record.images, options.max_steps)
+            trainer.fit(DevelopmentModule(run), blocks)
         except SIGTERMException:  # Lightning raises it between steps
             supervisor.save("last.ckpt")
     return interruption.signal

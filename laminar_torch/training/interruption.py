@@ -1,4 +1,4 @@
-"""Ctrl-C as a request to stop after the present step."""
+"""Ctrl-C as a request to stop after the present block of steps."""
 
 import signal
 import threading

@@ -1,8 +1,9 @@
 """A run in progress: its model, laws and record, and their place in a checkpoint."""
 
 import dataclasses
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -13,7 +14,7 @@ from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.parameters import from_plain, to_plain
 from laminar_torch.training.config import Development
-from laminar_torch.training.curriculum import Batch, Curriculum
+from laminar_torch.training.curriculum import Curriculum, Span
 from laminar_torch.training.divergence import check_activity, check_weights
 
 
@@ -43,6 +44,7 @@ class Run:
             data_fingerprint=self.curriculum.fingerprint(),
             phase_ends={span.name: span.end for span in self.curriculum.spans},
         )
+        self.settle_steps: list[int] = []  # per image, since the last report
         self._at_start = {
             name: p.weight.to("cpu", copy=True) for name, p in self.plasticity.items()
         }
@@ -79,25 +81,23 @@ class Run:
     def finished(self) -> bool:
         return self.record.images >= self.curriculum.total
 
-    def observe(self, batch: Batch) -> Any:
-        """Settles on a batch and shows the result to the laws, which are then ready to step."""
-        boundary = batch.span.source.boundary
-
-        def settle(recorder: Any = None) -> Any:
-            stop = self.development.stage.stop
-            return self.model(batch.images, boundary=boundary, stop=stop, recorder=recorder)
-
+    def learn(self, images: Tensor, span: Span) -> None:
+        """One learning step: settles on a batch, shows the laws the result, and steps them."""
+        boundary, stop = span.source.boundary, self.development.stage.stop
+        settle = partial(self.model, images, boundary=boundary, stop=stop)
         state = settle()
         # What diverges cannot converge, so a healthy step pays for no other check.
         if not all(state.converged.tolist()):
             check_weights(self.model)
             check_activity(self.model, state, settle)
         coactivities = self.model.coactivities(state, boundary)
-        for name in batch.span.plastic:
+        for name in span.plastic:
             weight, law = self.plasticity[name]
             law.accumulate(weight, coactivities[name])
-        self.record.images += len(batch.images)
-        return state
+        for law in self.laws:
+            law.step()
+        self.record.images += len(images)
+        self.settle_steps += state.steps.tolist()
 
     def unlearned(self) -> list[str]:
         """The kernels that were plastic and have not changed."""
