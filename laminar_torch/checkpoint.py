@@ -147,8 +147,7 @@ def read(source: PathOrName) -> Checkpoint:
         )
     kinds = {"model": str, "parameters": dict, "weights": dict, "training": dict | None}
     if version != FORMAT_VERSION or not all(
-        isinstance(contents.get(key, ...), kind)  # type: ignore[arg-type]
-        for key, kind in kinds.items()
+        isinstance(contents.get(key, ...), kind) for key, kind in kinds.items()
     ):
         raise damaged
     if not all(isinstance(w, Tensor) and w.isfinite().all() for w in contents["weights"].values()):

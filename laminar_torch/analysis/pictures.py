@@ -29,7 +29,7 @@ def activity_picture(activity: Tensor, full_scale: float = 0.4) -> Tensor:
     """(K, H, W) activity on black: hue is the most active orientation, brightness its activity."""
     strength, winner = activity.cpu().float().max(0)
     colours = orientation_colours(len(activity))[winner].permute(2, 0, 1)
-    return colours * (strength / full_scale).clamp(0, 1)
+    return colours * (strength / full_scale).nan_to_num().clamp(0, 1)
 
 
 def enlarged(picture: Tensor, at_least: int) -> Tensor:

@@ -63,7 +63,7 @@ def settle_in_tiles(
             if name not in sheets:
                 raise unknown("layer", name, sheets)
             if not sheets[name].isfinite().all():
-                raise DivergenceError(f"{name} diverged; lower model.integration.dt or the gains")
+                raise DivergenceError("the activity diverged; lower model.integration.dt or gains")
             if name not in results:
                 results[name] = torch.empty(sheets[name].shape[1], *image.shape[1:])
             for (y, x), activity in zip(batch, sheets[name].cpu(), strict=True):

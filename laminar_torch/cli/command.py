@@ -13,7 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
 from laminar_torch.errors import InputError, LaminarError, unknown
 from laminar_torch.resources import CONF
@@ -32,6 +32,8 @@ def run_command(
     `groups` are the keys that choose a file in `conf/`. Failure exits with one line on stderr.
     """
 
+    # Hydra adds a line of its own to whatever a task raises, so errors are caught on both sides.
+    @_errors_as_one_line()
     def with_plain_config(config: DictConfig) -> None:
         plain = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         given = [item.lstrip("+~").partition("=")[0] for item in HydraConfig.get().overrides.task]
@@ -39,21 +41,21 @@ def run_command(
 
     arguments = sys.argv[1:] if arguments is None else arguments
     sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
-    with _as_process([_for_hydra(argument, groups, sweep) for argument in arguments]):
-        try:
-            hydra.main(str(CONF), name, version_base="1.3")(with_plain_config)()
-        except (
-            LaminarError,
-            HydraException,
-            OmegaConfBaseException,
-            OSError,
-            MemoryError,
-        ) as error:
-            print(f"error: {_one_line(error)}", file=sys.stderr)
-            raise SystemExit(1) from None
-        except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
-            raise SystemExit(130) from None
+    arguments = [_for_hydra(argument, groups, sweep) for argument in arguments]
+    with _as_process(arguments), _errors_as_one_line():
+        hydra.main(str(CONF), name, version_base="1.3")(with_plain_config)()
+
+
+@contextmanager
+def _errors_as_one_line() -> Iterator[None]:
+    try:
+        yield
+    except (LaminarError, HydraException, OmegaConfBaseException, OSError, MemoryError) as error:
+        print(f"error: {_one_line(error)}", file=sys.stderr)
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        raise SystemExit(130) from None
 
 
 def _for_hydra(argument: str, groups: Sequence[str], sweep: bool) -> str:
@@ -84,6 +86,8 @@ def _one_line(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; use smaller images or a smaller batch_size"
     first, *rest = str(error).strip().replace("++", "").splitlines() or [type(error).__name__]
+    if isinstance(error, InterpolationResolutionError | GrammarParseError):
+        return rf"{first}; if a path holds ${{ write it as \${{, inside single quotes"
     if first.startswith("Ambiguous value"):
         return f"{first}; add -m to sweep over them, or write a list as [a,b]"
     return " ".join([first, *rest]) if isinstance(error, LaminarError) else first

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from laminar_torch.connections.borders import Boundary, convolve, pad
 from laminar_torch.connections.coactivity import Coactivity, padded_coactivity
+from laminar_torch.errors import InputError
 from laminar_torch.kernels import disc
 
 
@@ -28,6 +29,7 @@ class SharedKernel(nn.Module):
 
     def __init__(self, channels: int, diameter: float = 1.0) -> None:
         super().__init__()
+        self.channels = channels
         self.register_buffer("window", disc(diameter), persistent=False)
         zeros = torch.zeros(channels, channels, *self.window.shape)
         self.weight = nn.Parameter(zeros, requires_grad=False)
@@ -44,6 +46,11 @@ class SharedKernel(nn.Module):
     ) -> Coactivity:
         """The means that its learning law needs. Outside the disc nothing is coactive."""
         window = self.window
+        if pre.shape != post.shape or pre.dim() != 4 or pre.shape[1] != self.channels:
+            raise InputError(
+                f"expected pre and post of one shape (batch, {self.channels}, height, width), "
+                f"got {tuple(pre.shape)} and {tuple(post.shape)}"
+            )
         if fused:
             from laminar_torch.fused.coactivity import coactivity
 

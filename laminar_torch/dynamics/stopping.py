@@ -2,14 +2,15 @@
 
 import dataclasses
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, Literal
 
 import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
-from laminar_torch.errors import unknown
-from laminar_torch.parameters import Count, NonNegative, Whole, overridden, parameters
+from laminar_torch.errors import InputError, unknown
+from laminar_torch.parameters import Count, NonNegative, Whole, parameters
 
 
 @parameters
@@ -32,8 +33,9 @@ class StopRule:
 
     def fixed(self, steps: int) -> "StopRule":
         """The same test of convergence, made after exactly `steps` steps."""
-        longest = overridden(dataclasses.replace(self, min_steps=0), {"max_steps": steps})
-        return dataclasses.replace(longest, min_steps=steps)
+        if not isinstance(steps, Integral) or steps < 1:
+            raise InputError(f"steps={steps!r} should be a whole number, at least 1")
+        return dataclasses.replace(self, min_steps=steps, max_steps=steps)
 
     def change(self, before: Any, after: Any) -> Tensor:
         """The size of one step's change, per sample."""

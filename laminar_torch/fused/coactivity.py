@@ -16,7 +16,9 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @inner
-def _add_sums(sums: Floats, padded: Floats, post: Floats, window: Floats, grid: Grid) -> None:
+def _add_sums(
+    sums: Floats, padded: Floats, post: Floats, window: NDArray[np.bool_], grid: Grid
+) -> None:
     """Adds Σ pre·post for each tap of one source and target. `post` is zero between its rows."""
     radius = len(window) // 2
     for y in range(len(window)):

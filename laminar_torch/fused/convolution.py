@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from laminar_torch.fused.compilation import helper, inner
-from laminar_torch.fused.sheets import Floats, Grid, Indices, copy, zeros
+from laminar_torch.fused.sheets import START, Floats, Grid, Indices, copy, zeros
 from laminar_torch.fused.simd import BLOCK_COLUMNS, BLOCK_ROWS, sum_taps
 
 # Far below float32's resolution of any activity. Unused synapses decay through here into denormals.
@@ -136,7 +136,7 @@ def mix(planes: Floats, source: Floats, taps: Taps, grid: Grid) -> None:
     """Sets `planes` to a 1×1 kernel's sums over planes, which need no padding."""
     for k in range(len(taps.counts)):
         target = planes[k * grid.plane :]
-        _sweep(target, source, np.int64(0), grid.columns, taps, k, grid.rows, grid.columns)
+        _sweep(target, source, START, grid.columns, taps, k, grid.rows, grid.columns)
 
 
 @inner

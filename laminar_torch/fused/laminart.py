@@ -20,6 +20,7 @@ from laminar_torch.fused.convolution import (
     stacked,
 )
 from laminar_torch.fused.sheets import (
+    START,
     Floats,
     Grid,
     Indices,
@@ -127,7 +128,7 @@ def _lgn(
     drive: Floats, decay: Floats, work: Workspace, wiring: Wiring, gains: Gains, grid: Grid
 ) -> None:
     pooled, surround, u = work.sums[: grid.plane], work.sums[grid.plane :], work.u
-    copy(pooled, np.int64(0), work.x, np.int64(0), grid.plane)
+    copy(pooled, START, work.x, START, grid.plane)
     for start in range(grid.plane, len(work.x), grid.plane):
         x = work.x[start:]
         for i in range(grid.plane):
@@ -192,7 +193,7 @@ def _evaluate(
     drives, decays = _split(drive, grid), _split(decay, grid)
     handed_over = relay.assistant_is_free(work.counters)
     if handed_over:
-        copy(work.exchange, np.int64(0), m, np.int64(0), len(m))
+        copy(work.exchange, START, m, START, len(m))
         relay.post(work.counters)
 
     _simple_cells(v, work, wiring, gains, grid)
@@ -272,7 +273,7 @@ def assist(
     taps, size = _surround_taps(w_plus, w_minus, grid), len(w_plus) * grid.plane
     padded, shared = zeros(len(w_plus) * grid.padded_plane), aligned(exchange, 3 * size)
     m, surround = shared[:size], shared[size:]
-    job = relay.next_job(counters, np.int64(1))
+    job = relay.next_job(counters, START + 1)
     while job:
         _surround(surround, m, padded, taps, grid)
         job = relay.next_job(counters, job)
@@ -307,7 +308,7 @@ def settle(
 
     steps, converged = 0, False
     while steps < schedule.max_steps and not (converged and steps >= schedule.min_steps):
-        copy(start, np.int64(0), state, np.int64(0), size)
+        copy(start, START, state, START, size)
         for stage in range(stage_count(schedule)):
             _evaluate(state, drive, decay, work, wiring, gains, grid)
             take_stage(state, start, total, drive, decay, stage, schedule)

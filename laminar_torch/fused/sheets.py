@@ -5,7 +5,7 @@ are computed and never read. A *padded plane* adds a margin all round. Channels 
 one flat array, so that a pointwise equation is a single loop and a tap is a single offset.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from laminar_torch.fused.simd import BLOCK_COLUMNS, BLOCK_ROWS
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
+
+# A plain 0 would make Numba compile each loop again, for that literal.
+START = cast(int, np.int64(0))
 
 _CACHE_LINE = 16  # floats
 

@@ -84,4 +84,4 @@ def is_still(before: Floats, after: Floats, schedule: Schedule, grid: Grid) -> b
                 for x in range(grid.width):
                     if not abs(new[x] - old[x]) < limit:
                         return False
-    return total / (channels * grid.height * grid.width) < np.float64(limit)
+    return bool(total / (channels * grid.height * grid.width) < limit)

@@ -46,7 +46,8 @@ def module_obstacle(model: nn.Module, known: Collection[type]) -> str | None:
     modules: list[nn.Module] = [model]
     tensors: list[Tensor] = []
     for module in modules:
-        kind, own = type(module), vars(module)
+        kind: type = type(module)
+        own = vars(module)
         if kind not in known:
             return f"{kind.__name__} has no fused version"
         # A hook on the model itself runs on either path.

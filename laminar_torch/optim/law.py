@@ -48,6 +48,7 @@ class LocalLaw(Optimizer):
             coactivity = connection.coactivity(pre, post, boundary)
         else:
             raise InputError(f"expected an nn.Conv2d or a SharedKernel, got {type(connection)}")
+        kernels: list[Tensor]
         kernels = [w for w in connection.parameters() if w.dim() == 4 and self._group_of(w)]
         # With none of its own, the law is given the weight all the same, and says what is wrong.
         for weight in kernels or [connection.weight]:

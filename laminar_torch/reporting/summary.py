@@ -28,7 +28,7 @@ def write_summary(run: Run, path: Path) -> None:
         f"{record.images:,} images. Kernels: a row per target orientation, a column per source; "
         "vertical first."
     )
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     for i, (title, picture) in enumerate(pictures.items()):
         axes = top.add_subplot(1, len(pictures), i + 1)
         axes.imshow(picture.permute(1, 2, 0).clamp(0, 1).numpy(), interpolation="nearest")
@@ -43,6 +43,7 @@ def write_summary(run: Run, path: Path) -> None:
             axes.axvline(end, color="0.6", linestyle=":")
         if len(tags) > 4:
             axes.set_yscale("symlog", linthresh=0.1)
+            axes.autoscale_view()
         axes.set(title=_words(group), xlabel="images (dotted: a phase ends)")
         axes.locator_params(axis="x", nbins=4)
         axes.legend(fontsize=8)

@@ -61,7 +61,7 @@ class Folder(Source):
         # Decoded once, into a mapped file, so that a large folder need not fit in memory.
         with tempfile.TemporaryFile() as spool:
             for picture in self._usable_pictures():
-                digest.update(picture)
+                digest.update(picture.data)
                 spool.write(picture.tobytes())
                 places.append((start, picture.shape[0], picture.shape[1]))
                 start += picture.size
@@ -102,7 +102,7 @@ class Folder(Source):
 
 def _read_stack(path: Path) -> Iterator[NDArray[np.float32]]:
     try:
-        stack = np.lib.format.open_memmap(path, mode="r")
+        stack: NDArray = np.lib.format.open_memmap(path, mode="r")
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not a numeric array ({error}); use numpy.save") from None
     shape = stack.shape

@@ -28,10 +28,12 @@ def check_weights(model: Circuit) -> None:
 
 
 def check_activity(model: Circuit, state: Any, replay: Callable[..., Any]) -> None:
-    """Raises if `state` has run away, naming the layer that went first when it is replayed."""
-    sizes = _sizes(populations(state))
-    if max(sizes.values()) <= LIMIT:
+    """Raises if `state` has run away, naming the weights, or the first layer to go in a replay."""
+    activities = [value for value in state if value.is_floating_point()]
+    if torch.stack(torch._foreach_norm(activities)).sum().item() <= LIMIT:
         return
+    check_weights(model)
+    sizes = _sizes(populations(state))
     recorder, backend = Recorder(), model.backend
     model.backend = "torch"
     try:

@@ -86,10 +86,7 @@ class Run:
         boundary, stop = span.source.boundary, self.development.stage.stop
         settle = partial(self.model, images, boundary=boundary, stop=stop)
         state = settle()
-        # What diverges cannot converge, so a healthy step pays for no other check.
-        if not all(state.converged.tolist()):
-            check_weights(self.model)
-            check_activity(self.model, state, settle)
+        check_activity(self.model, state, settle)
         coactivities = self.model.coactivities(state, boundary)
         for name in span.plastic:
             weight, law = self.plasticity[name]

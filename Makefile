@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ifndef OUT
+OUT := runs/layer23/$(shell date +%Y-%m-%d_%H-%M-%S)
+endif
+
+.PHONY: run test test-full lint benchmark setup
+
+run: setup
+	$(BIN)/python train.py stage=layer23 backend=fused "out=$(OUT)"
+	$(BIN)/python -m laminar_torch.cli.samples "$(OUT)/inputs"
+	$(BIN)/python evaluate.py "input=$(OUT)/inputs" "ckpt=$(OUT)/last.ckpt" "out=$(OUT)/pictures"
+	@echo
+	@echo "The photograph:  $(OUT)/pictures/camera.png"
+	@echo "The gap:         $(OUT)/pictures/gap.png"
+	@echo "The development: $(OUT)/summary.png"
+	@echo "TensorBoard:     $(BIN)/tensorboard --logdir '$(OUT)/tensorboard'"
+
+test: setup
+	$(BIN)/pytest
+
+test-full: setup
+	$(BIN)/pytest -m full -rP
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: setup
+	$(BIN)/python benchmarks/training_step.py
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --editable ".[dev]"
+	touch $@

@@ -1,0 +1,41 @@
+import pytest
+import torch
+
+import laminar_torch as lt
+from laminar_torch import analysis
+from laminar_torch.analysis.pictures import activity_picture, kernel_picture
+from tests.helpers import rectangles
+
+
+def test_kernel_shape():
+    kernel = torch.zeros(2, 2, 7, 7)
+    assert analysis.reach(kernel) == analysis.iso_orientation_share(kernel) == 0
+    kernel[0, 0, 1:6, 3] = kernel[1, 1, 3, 1:6] = torch.tensor([1.0, 2, 3, 2, 1])
+    kernel[0, 1, 3, 3] = 2
+    assert analysis.reach(kernel) == 2
+    assert analysis.mean_distance(kernel) == pytest.approx(4 / 3)
+    assert analysis.iso_orientation_share(kernel) == pytest.approx(0.9)
+    assert analysis.axis_profile(kernel).tolist() == [3, 2, 1, 0]
+    assert analysis.axis_profile(kernel, across=True).tolist() == [3, 0, 0, 0]
+
+
+@pytest.mark.parametrize("size", [(1, 1), (3, 260), (150, 201)])
+def test_tiles_meet_without_seams(adult, size):
+    image = lt.stimuli.Rectangles(height=size[0], width=size[1], count=150)(0, 0)
+    whole = adult(image[None], steps=60).layer23[0]
+    tiled = analysis.settle_in_tiles(adult, image, tile=120)["layer23"]
+    assert (tiled - whole).abs().max() < 1e-3
+
+
+def test_tiles_without_a_margin_would_show_seams(adult):
+    image = rectangles(1, 40, 40)
+    tiled = analysis.settle_in_tiles(adult, image[0], tile=20, margin=0)["layer23"]
+    assert (tiled - adult(image, steps=60).layer23[0]).abs().max() > 0.05
+
+
+def test_pictures_put_each_value_in_its_place():
+    kernel = torch.zeros(2, 2, 3, 3)
+    kernel[1, 0, 0, 2] = 1
+    assert (kernel_picture(kernel)[1] < 0.5).nonzero().tolist() == [[5, 3]]
+    red, _, blue = activity_picture(torch.eye(2).view(2, 1, 2))[:, 0]
+    assert red[0] > blue[0] and blue[1] > red[1]

@@ -1,0 +1,59 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+
+import laminar_torch as lt
+from laminar_torch.cli import evaluate, train
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+@pytest.fixture
+def adult():
+    return lt.load("layer23")
+
+
+@pytest.fixture
+def image_formats():
+    """Public test images, which are not part of the project."""
+    folder = Path(os.environ.get("IMAGE_FORMATS", ROOT.parent / "shared/data/image_formats"))
+    if not folder.is_dir():
+        pytest.skip("the public image-format samples are not here")
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in this process, in an empty folder; gives (exit code, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *arguments):
+        capsys.readouterr()
+        try:
+            {"train": train, "evaluate": evaluate}[command].main([str(a) for a in arguments])
+            code = 0
+        except SystemExit as exit:
+            code = exit.code
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def refused(cli):
+    """Runs a command that must fail with one line on stderr, and gives that line."""
+
+    def run(command, *arguments):
+        code, _, errors = cli(command, *arguments)
+        assert code == 1
+        assert errors.startswith("error: ") and errors.count("\n") == 1, errors
+        return errors
+
+    return run

@@ -1,0 +1,77 @@
+"""Full-length runs: `make test-full`."""
+
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import skimage.data
+from PIL import Image
+
+import laminar_torch as lt
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.full
+GIGABYTE = 1e9
+
+
+def peak_memory(script, *arguments, threads=None):
+    environment = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+    with subprocess.Popen([sys.executable, ROOT / script, *arguments], env=environment) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("seeds")
+
+    def develop(seed):
+        options = f"seed={seed}", f"out={folder}/{seed}", "trainer.enable_progress_bar=false"
+        return folder / str(seed), peak_memory("train.py", "backend=fused", *options, threads=1)
+
+    with ThreadPoolExecutor(min(os.cpu_count(), 5)) as pool:
+        return list(pool.map(develop, range(5)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_seed_develops_the_bipole_property(runs, seed):
+    folder, memory = runs[seed]
+    adult, young = lt.load(folder), lt.load(folder / "snapshots/before_eye_opening.ckpt")
+    responses = [lt.analysis.gap_response(adult, contrast) for contrast in (0.5, 1, 2)]
+    print(seed, np.round(responses, 3).tolist(), f"{memory / GIGABYTE:.2f} GB")
+    assert json.loads((folder / "metrics.json").read_text())["images"] == 50_000
+    assert all(response.gap > 0.1 > response.one_sided for response in responses)
+    assert lt.analysis.gap_response(young).gap < 0.1
+    assert memory < 1.5 * GIGABYTE
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_seed_ends_near_an_independent_implementation(runs, seed):
+    kernels = lt.load(runs[seed][0]).kernels()
+
+    def iso(name):
+        return float(kernels[name].diagonal().sum() / 2)
+
+    # Its values are means over 1,000 images; a final kernel wanders a few percent about its mean.
+    profile = lt.analysis.axis_profile(kernels["H"]).tolist()
+    assert profile == pytest.approx([0.37, 0.26, 0.20, 0.16, 0.13, 0], rel=0.15, abs=0.005)
+    assert lt.analysis.iso_orientation_share(kernels["H"]) > 0.99
+    assert float(kernels["U"].sum() / 2) == pytest.approx(43.57, abs=0.05)
+    totals = [iso(name) for name in ("W_plus", "W_minus", "T_plus", "T_minus")]
+    assert totals == pytest.approx([4.07, 5.57, 0.65, 0.36], rel=0.15)
+
+
+def test_a_twelve_megapixel_photograph_fits_in_memory(tmp_path):
+    Image.fromarray(np.tile(skimage.data.astronaut(), (6, 8, 1))[:3000, :4000]).save(
+        tmp_path / "large.jpg"
+    )
+    memory = peak_memory("evaluate.py", f"input={tmp_path}/large.jpg", f"out={tmp_path}/out")
+    print(f"{memory / GIGABYTE:.2f} GB")
+    with np.load(tmp_path / "out/large.npz") as result:
+        assert result["boundaries"].shape == (3000, 4000) and result["boundaries"].max() > 0.2
+    assert memory < 4 * GIGABYTE

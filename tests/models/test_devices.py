@@ -1,0 +1,90 @@
+"""CUDA: with fake tensors anywhere, and for real where there is a GPU."""
+
+import pytest
+import torch
+from torch._subclasses import FakeTensorMode
+from torch._subclasses.fake_tensor import DataDependentOutputException
+
+import laminar_torch as lt
+from laminar_torch.models import Laminart
+from tests.helpers import assert_same_state, rectangles, same_weights
+
+needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+# Raised by torch's own modules as the compiler imports them.
+compiler_warnings = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning", "ignore::FutureWarning"
+)
+
+
+@pytest.fixture
+def fake_cuda():
+    """Gives a function that builds a model whose tensors are fake, and on CUDA."""
+
+    def build(overrides=None):
+        model = Laminart.build(overrides)
+        for module in model.modules():
+            for store in (module._parameters, module._buffers):
+                for name, real in store.items():
+                    store[name] = torch.empty(real.shape, dtype=real.dtype, device="cuda")
+        return model
+
+    with FakeTensorMode():
+        yield build
+
+
+@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
+@pytest.mark.parametrize("method", ["euler", "exponential_euler", "rk4"])
+@pytest.mark.parametrize("size", [(12, 9), (3, 2)])
+def test_a_learning_step_stays_on_the_device(fake_cuda, boundary, method, size):
+    model = fake_cuda({"integration.method": method})
+    state = model(torch.empty(2, 1, *size, device="cuda"), steps=2, boundary=boundary)
+    coactivities = model.coactivities(state, boundary)
+    for name, (weight, law) in model.plasticity().items():
+        law.accumulate(weight, coactivities[name])
+        law.step()
+    assert {field.device.type for field in state} == {"cuda"}
+
+
+def test_fake_tensors_would_catch_a_stray_tensor_or_a_host_read(fake_cuda):
+    model, images = fake_cuda(), torch.empty(1, 1, 8, 8, device="cuda")
+    stray = model.layer6.register_forward_hook(lambda m, i, out: out + torch.ones(out.shape))
+    with pytest.raises(RuntimeError, match="device"):
+        model(images, steps=1)
+    stray.remove()
+    model.layer6.register_forward_hook(lambda m, i, out: out * out.max().item())
+    with pytest.raises(DataDependentOutputException):
+        model(images, steps=1)
+
+
+@compiler_warnings
+def test_the_step_compiles_as_one_graph_and_agrees(adult):
+    model = lt.load("layer23", {"integration.method": "euler"}, backend="torch")
+    images, stop = rectangles(2, 12, 12), lt.StopRule(tolerance=1e-2)
+    eager = model(images, stop=stop)
+    model.compile_step = True
+    torch._dynamo.reset()
+    torch._dynamo.utils.counters.clear()
+    assert_same_state(model(images, stop=stop), eager, atol=1e-4)
+    model.layer4.inhibition.weight.mul_(0.5)
+    assert not torch.allclose(model(images, stop=stop).layer4, eager.layer4, atol=1e-2)
+    assert torch._dynamo.utils.counters["stats"]["unique_graphs"] == 1
+
+
+@needs_gpu
+@compiler_warnings
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_gpu_agrees_with_the_cpu(adult, compiled):
+    expected = adult(rectangles(3), steps=12)
+    adult.cuda().compile_step = compiled
+    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+        state = adult(rectangles(3).cuda(), steps=12)
+    assert_same_state(type(state)(*(field.cpu() for field in state)), expected, atol=1e-3)
+
+
+@needs_gpu
+def test_a_gpu_run_resumes_exactly(cli):
+    run = ("train", "fraction=0.002", "trainer.accelerator=cuda")
+    assert "on cuda:0 with the torch backend" in cli(*run, "out=whole")[1]
+    cli(*run, "out=cut", "trainer.max_steps=55")
+    cli(*run, "resume=cut/last.ckpt")
+    assert same_weights("whole/last.ckpt", "cut/last.ckpt")

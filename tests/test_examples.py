@@ -1,0 +1,42 @@
+import re
+import runpy
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.conftest import ROOT
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["example"])
+
+
+def test_plot_kernels():
+    runpy.run_path(ROOT / "examples/plot_kernels.py")
+    with Image.open("kernels.png") as picture:
+        assert np.asarray(picture).std() > 10
+
+
+def test_instar_on_conv2d_learns_the_orientations_that_it_is_shown():
+    result = runpy.run_path(ROOT / "examples/instar_conv2d.py")
+    assert result["before"] < 0.7 and result["after"] > 0.99
+
+
+def test_demo_inputs():
+    from laminar_torch.cli import samples
+
+    samples.write_samples("inputs")
+    for name, size in (("gap", (30, 30)), ("camera", (512, 512))):
+        with Image.open(f"inputs/{name}.png") as picture:
+            assert picture.size == size
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_python_in_the_docs_runs(page):
+    Image.effect_noise((40, 30), 60).save("cat.jpg")
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
