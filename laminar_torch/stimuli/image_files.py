@@ -53,21 +53,25 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) ->
 
 
 def _decode(path: Path, max_pixels: int) -> NDArray:
-    try:
-        image = Image.open(path, formats=_FORMATS)
-    except UnidentifiedImageError:
-        if _is_tiff(path):
-            return _decode_scientific_tiff(path, max_pixels)
-        raise InputError(f"{path} is not a picture that can be read; use {_FORMAT_NAMES}") from None
-    with image:
+    # Given a name, Pillow maps an uncompressed TIFF, and scrambles one that EXIF turns sideways.
+    with path.open("rb") as file:
+        try:
+            image = Image.open(file, formats=_FORMATS)
+        except UnidentifiedImageError:
+            if _is_tiff(path):
+                return _decode_scientific_tiff(path, max_pixels)
+            raise InputError(
+                f"{path} is not a picture that can be read; use {_FORMAT_NAMES}"
+            ) from None
         _check_size(path, *image.size, max_pixels)
+        tags = getattr(image, "tag_v2", {})
         # Pillow would cut 16-bit colour to 8 bits, which wipes out 12-bit camera data.
-        if image.mode in ("RGB", "RGBA") and ";16" in str(image.tile[:1]):
+        deep = ";16" in str(image.tile[:1]) or 16 in tags.get(_BITS_TAG, ())
+        if deep and image.mode in ("RGB", "RGBA"):
             if image.format == "PNG":
                 return _decode_deep_png(path, image.getexif().get(_ORIENTATION_TAG, 1))
             if image.info.get("compression") in ("raw", "tiff_adobe_deflate", "tiff_deflate"):
                 return _decode_scientific_tiff(path, max_pixels)
-        tags = getattr(image, "tag_v2", {})
         ImageOps.exif_transpose(image, in_place=True)
         if image.mode.startswith(("I", "F")):
             return _deep_grey(image, tags)

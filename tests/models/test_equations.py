@@ -71,7 +71,7 @@ def random_case(seed):
     for name, (weight, _) in model.plasticity().items():
         values = torch.tensor(random.random(weight.shape) ** 2) * windows[weight]
         weight.copy_(values * totals[name] * len(weight) / values.sum())
-    height, width = [(9, 8), (1, 35), (7, 2), (3, 66), (12, 11), (5, 32)][seed % 6]
+    height, width = [(9, 8), (1, 35), (2, 13), (3, 66), (12, 11), (5, 32)][seed % 6]
     image = torch.tensor(random.uniform(0, 2, (1, 1, height, width)), dtype=torch.float32)
     return model, image, one_of("wrap", "reflect")
 

@@ -141,7 +141,10 @@ def test_public_twins(image_formats):
         return (read_image(image_formats / first) - read_image(image_formats / second)).abs().mean()
 
     for path in (image_formats / "exif").glob("*.jpg"):
-        assert difference(path, f"exif/{path.stem[:-1]}1.jpg") < 0.01, path.name
+        # Each sample has its own number drawn on it, so a twin is near, but not equal.
+        image, upright = read_image(path), read_image(path.with_stem(f"{path.stem[:-1]}1"))
+        wrong = min((image.flip(axes) - upright).abs().mean() for axes in ([1], [2], [1, 2]))
+        assert (image - upright).abs().mean() < wrong / 4, path.name
     for path in (image_formats / "pillow").glob("*.*"):
         dithered = path.stem in ("hopper_1bit", "hopper_g4")
         if path.name.startswith("hopper") and not dithered:

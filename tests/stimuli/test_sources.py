@@ -19,8 +19,8 @@ def test_an_image_depends_only_on_seed_and_index(source):
 def test_rectangles_have_geometric_sides_and_favour_no_position():
     covered = (Rectangles(count=1).batch(0, range(3000)) != 1).float()
     mean_side = (1 - 0.9**30) / 0.1
-    assert covered.sum((1, 2, 3)).mean() == pytest.approx(mean_side**2, rel=0.06)
-    assert covered[..., :2, :2].mean() == pytest.approx(covered.mean(), rel=0.15)
+    assert covered.sum((1, 2, 3)).mean().item() == pytest.approx(mean_side**2, rel=0.06)
+    assert covered[..., :2, :2].mean().item() == pytest.approx(covered.mean().item(), rel=0.15)
 
 
 def test_noise_is_correlated_as_its_blur_implies():
