@@ -92,11 +92,13 @@ def profile(options: argparse.Namespace) -> None:
         "settle, compiled": (laminart, "settle"),
         "learning sums, compiled": (coactivity, "coactivity"),
         "laws: the change": (lt.optim.LocalLaw, "accumulate"),
-        "laws: the step": (lt.optim.LocalLaw, "step"),
+        "laws: the step": (lt.optim.Outstar, "step"),
         "drawing images": (lt.stimuli.Source, "batch"),
     }
+    # torch gives each optimizer class a `step` of its own.
+    other_laws = [(lt.optim.AxonGrowth, "step"), (lt.optim.SynapticStrength, "step")]
     with ExitStack() as patches:
-        for owner, name in [*parts.values(), (Run, "learn")]:
+        for owner, name in [*parts.values(), *other_laws, (Run, "learn")]:
             patches.enter_context(timed(owner, name))
         total = training_step(options, "fused", options.steps)
     rows = {label: spent[name] for label, (_, name) in parts.items()}
