@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from torch import Tensor
 
@@ -37,6 +37,7 @@ class LearningParameters:
     layer4_inhibition_gain: NonNegative = 6.0  # C₃
     layer23_inhibition_gain: NonNegative = 1.5  # τ
     clip_layer4_inhibition: bool = True  # keeps W⁺ ≥ 0; printed: False
+    method: Literal["euler", "rk4"] = "euler"  # of each image's learning step; printed: rk4
 
 
 @parameters
@@ -209,6 +210,8 @@ class Laminart(Circuit):
             "T_minus": {"params": [self.layer23_interneurons.inhibition.weight]},
         }
         inhibition = Outstar(list(groups.values()), rules.inhibitory_rate)
+        for group in (*growth.param_groups, *synapses.param_groups, *inhibition.param_groups):
+            group["method"] = rules.method
         return {
             "U": Plasticity(horizontal.axons, growth),
             "V": Plasticity(horizontal.weight, synapses),

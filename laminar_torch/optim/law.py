@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.optim.optimizer import Optimizer, ParamsT
 
 from laminar_torch.connections import Boundary, Coactivity, SharedKernel, conv2d_coactivity
-from laminar_torch.errors import InputError
+from laminar_torch.errors import InputError, unknown
 
 
 class LocalLaw(Optimizer):
@@ -16,13 +16,14 @@ class LocalLaw(Optimizer):
 
     `observe` plays the part of `backward`: it notes the change that the law asks for at the present
     weights. `step` takes one Euler step of size `lr` along the mean of the changes noted since the
-    last one. A subclass gives `change`.
+    last one. A subclass gives `change`. In a param group with `"method": "rk4"`, the change is that
+    of one Runge–Kutta step under the same activity.
     """
 
     def __init__(self, params: ParamsT, lr: float, **defaults: Any) -> None:
         if not lr >= 0:
             raise InputError(f"lr={lr} should be at least 0")
-        super().__init__(params, {"lr": lr, "minimum": None, **defaults})
+        super().__init__(params, {"lr": lr, "minimum": None, "method": "euler", **defaults})
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
         """dw/dt, before the learning rate, as a new tensor."""
@@ -62,7 +63,15 @@ class LocalLaw(Optimizer):
                 f"this {type(self).__name__} does not train that connection; "
                 "build it with the connection's parameters"
             )
-        change = self.change(weight.detach() if weight.requires_grad else weight, coactivity, group)
+        now = weight.detach() if weight.requires_grad else weight
+        change = self.change(now, coactivity, group)
+        if group["method"] == "rk4":
+            slope, change = change, change / 6
+            for advance, share in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
+                slope = self.change(now.add(slope, alpha=advance * group["lr"]), coactivity, group)
+                change.add_(slope, alpha=share)
+        elif group["method"] != "euler":
+            raise unknown("learning method", group["method"], ("euler", "rk4"))
         self.state[weight].setdefault("changes", []).append(change)
 
     @torch.no_grad()

@@ -1,4 +1,5 @@
 import copy
+import math
 
 import pytest
 import torch
@@ -96,3 +97,13 @@ def test_misuse_is_explained():
         Outstar([kernel.weight], lr=0.1).observe(kernel, pre, pre)
     with pytest.raises(InputError, match="lr=-1"):
         Instar(conv.parameters(), lr=-1)
+
+
+@pytest.mark.parametrize(("method", "error"), [("euler", 0.1065), ("rk4", 0.00024)])
+def test_a_step_misses_the_exact_solution_by_its_method_s_error(method, error):
+    conv, one = nn.Conv2d(1, 1, 1, bias=False), torch.ones(1, 1, 2, 2)
+    nn.init.zeros_(conv.weight)
+    law = Instar([{"params": [conv.weight], "method": method}], lr=0.5)
+    law.observe(conv, one, one)
+    law.step()
+    assert abs(conv.weight.item() - (1 - math.exp(-0.5))) == pytest.approx(error, rel=0.02)
