@@ -1,14 +1,17 @@
 """Frozen, range-checked dataclasses, and their conversion to and from plain data."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, TypeVar, cast, dataclass_transform
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, ParamSpec, TypeVar, cast, dataclass_transform
 
 import pydantic
 
 from laminar_torch.errors import InputError, unknown
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
 Positive = Annotated[float, pydantic.Field(gt=0)]
 NonNegative = Annotated[float, pydantic.Field(ge=0)]
@@ -29,6 +32,27 @@ _CHECKS = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False)
 def parameters(cls: type[T]) -> type[T]:
     """Makes `cls` a frozen dataclass that checks its values against their annotations."""
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, config=_CHECKS))
+
+
+def checked(function: Callable[P, T]) -> Callable[P, T]:
+    """Checks a function's arguments against their annotations, as `parameters` does for a class."""
+    config = pydantic.ConfigDict(allow_inf_nan=False, defer_build=True)
+    validated = pydantic.validate_call(config=config)(function)
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        signature.bind(*arguments, **keywords)
+        try:
+            return validated(*arguments, **keywords)
+        except pydantic.ValidationError as failure:
+            error = failure.errors()[0]
+        where = error["loc"][0]
+        name = list(signature.parameters)[where] if isinstance(where, int) else where
+        problem = error["msg"].removeprefix("Input ")
+        raise InputError(f"{function.__name__}: {name} ({error['input']!r}) {problem}")
+
+    return call
 
 
 def to_plain(values: Any) -> dict[str, Any]:

@@ -1,10 +1,13 @@
 """Kernels and activity as (3, height, width) RGB tensors in [0, 1]."""
 
 import colorsys
+import math
 
 import torch
 from torch import Tensor
 from torch.nn import functional
+
+from laminar_torch.stimuli import bar
 
 _POSITIVE, _NEGATIVE = (0.70, 0.09, 0.17), (0.13, 0.40, 0.67)
 
@@ -30,6 +33,17 @@ def activity_picture(activity: Tensor, full_scale: float = 0.4) -> Tensor:
     strength, winner = activity.cpu().float().max(0)
     colours = orientation_colours(len(activity))[winner].permute(2, 0, 1)
     return colours * (strength / full_scale).nan_to_num().clamp(0, 1)
+
+
+def segment_picture(activity: Tensor, cell: int, full_scale: float = 0.4) -> Tensor:
+    """As `activity_picture`, but each cell is a line `cell` pixels long, so all of them show."""
+    count, centre = len(activity), ((cell - 1) / 2, (cell - 1) / 2)
+    levels = (activity.cpu().float() / full_scale).nan_to_num().clamp(0, 1)
+    picture = torch.zeros(3, *(cell * side for side in activity.shape[1:]))
+    for k, colour in enumerate(orientation_colours(count)):
+        line = bar((cell, cell), cell, cell / 4, angle=math.pi * k / count, centre=centre)[0]
+        picture = picture.maximum(colour.view(3, 1, 1) * torch.kron(levels[k].contiguous(), line))
+    return picture
 
 
 def enlarged(picture: Tensor, at_least: int) -> Tensor:

@@ -50,6 +50,9 @@ def run_command(
 def _errors_as_one_line() -> Iterator[None]:
     try:
         yield
+    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(141) from None
     except (LaminarError, HydraException, OmegaConfBaseException, OSError, MemoryError) as error:
         print(f"error: {_one_line(error)}", file=sys.stderr)
         raise SystemExit(1) from None

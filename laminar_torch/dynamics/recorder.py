@@ -1,6 +1,7 @@
 """Time courses of a settling circuit."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -8,12 +9,18 @@ from torch import Tensor
 from laminar_torch.dynamics.stopping import population, populations
 from laminar_torch.errors import InputError, unknown
 
+if TYPE_CHECKING:
+    import xarray
+
+# From a population's name to the name and the labels of its channel axis.
+Channels = Callable[[str], tuple[str, Sequence[Any]]]
+
 
 class Recorder:
     """Keeps the named populations (all, if none is named) at the start and at every `every`th step.
 
     `recorder["layer23"]` is (time, batch, channel, height, width), and `recorder.times` labels
-    its first axis. It holds the latest settle that it was given to.
+    its first axis; `labelled` names them all. It holds the latest settle that it was given to.
     """
 
     def __init__(self, *names: str, every: int = 1) -> None:
@@ -21,6 +28,7 @@ class Recorder:
             raise InputError(f"every={every} should be at least 1")
         self.names = names
         self.every = every
+        self.channels: Channels | None = None  # the model sets it
         self._times: list[float] = []
         self._frames: dict[str, list[Tensor]] = {}
 
@@ -50,3 +58,15 @@ class Recorder:
         if name not in self._frames:
             raise unknown("recorded population", name, self._frames)
         return torch.stack(self._frames[name])
+
+    def labelled(self, name: str) -> "xarray.DataArray":
+        """One population with named axes, such as (time, sample, orientation, y, x)."""
+        import xarray
+
+        values = self[name].detach().cpu().numpy()
+        sheet = ["channel", "y", "x"] if values.ndim == 5 else []
+        axes = ["time", "sample", *(sheet or (f"axis{i}" for i in range(2, values.ndim)))]
+        labels: list[Any] = [self._times, *map(range, values.shape[1:])]
+        if sheet and self.channels is not None:
+            axes[2], labels[2] = self.channels(name)
+        return xarray.DataArray(values, dict(zip(axes, labels, strict=True)), axes, name)

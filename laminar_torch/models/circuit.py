@@ -1,6 +1,7 @@
 """What training, checkpoints and measurements ask of a model."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar, NamedTuple, Self
 
 from torch import Tensor, nn
@@ -8,6 +9,7 @@ from torch import Tensor, nn
 from laminar_torch.connections import Boundary, Coactivity
 from laminar_torch.errors import InputError
 from laminar_torch.models.backends import Backend, check_backend, input_obstacle
+from laminar_torch.models.pathways import scaled
 from laminar_torch.optim import LocalLaw
 from laminar_torch.parameters import overridden
 from laminar_torch.registry import Registry
@@ -29,6 +31,8 @@ class Circuit(nn.Module):
 
     name: ClassVar[str]
     Parameters: ClassVar[type]
+    # What `scaled` and `cut` act on: for each name, the dotted keys of weights or of gains.
+    pathways: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -46,6 +50,14 @@ class Circuit(nn.Module):
     def build(cls, overrides: Mapping[str, Any] | None = None) -> Self:
         """A new model with the default parameters, except for `overrides`."""
         return cls(overridden(cls.Parameters(), overrides, "model."))
+
+    def scaled(self, **factors: float) -> AbstractContextManager[None]:
+        """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are that much as strong."""
+        return scaled(self, factors)
+
+    def cut(self, *names: str) -> AbstractContextManager[None]:
+        """Within `with model.cut("H"):`, the named `pathways` carry nothing."""
+        return scaled(self, dict.fromkeys(names, 0.0))
 
     def kernels(self) -> dict[str, Tensor]:
         """Copies of the learned kernels, by the paper's names."""

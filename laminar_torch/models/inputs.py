@@ -1,12 +1,49 @@
 """Checks on the tensors that a model is called with."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from torch import Tensor
 from torch._subclasses import FakeTensor
 
+from laminar_torch.dynamics import StopRule
 from laminar_torch.errors import InputError
+
+# A tensor, or a function from model time to one.
+Input = Tensor | Callable[[float], Tensor]
+
+
+def at_start(given: Input) -> Tensor:
+    """An input as it is at time 0."""
+    return given(0.0) if callable(given) else given
+
+
+def over_time(given: Input, prepare: Callable[[Tensor], Tensor]) -> Callable[[float], Tensor]:
+    """An input as a function of time. `prepare` checks and converts it: once, if it is constant."""
+    if callable(given):
+        return lambda time: prepare(given(time))
+    prepared = prepare(given)
+    return lambda time: prepared
+
+
+def stop_rule(stop: StopRule, steps: int | None, *inputs: Input | None) -> StopRule:
+    """When a call ends. Under a changing input, rest does not mean that all is over."""
+    stop = stop if steps is None else stop.fixed(steps)
+    if any(map(callable, inputs)) and stop.min_steps == 0:
+        raise InputError("an input that changes in time has no end; say how long with steps=")
+    return stop
+
+
+def like_first(frame: Any, first: Tensor) -> Tensor:
+    """Requires a later frame of a movie to be images of the same shape and kind as its first."""
+    if frame is not first:
+        check_images(frame, first)
+        if frame.shape != first.shape:
+            raise InputError(
+                f"expected every frame of shape {tuple(first.shape)}, got {tuple(frame.shape)}"
+            )
+    return frame
 
 
 def check_images(images: Any, like: Tensor, what: str = "images") -> None:

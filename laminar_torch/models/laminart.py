@@ -12,7 +12,16 @@ from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
 from laminar_torch.models.backends import input_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
-from laminar_torch.models.inputs import check_images, continued
+from laminar_torch.models.inputs import (
+    Input,
+    at_start,
+    check_images,
+    continued,
+    like_first,
+    over_time,
+    stop_rule,
+)
+from laminar_torch.models.labels import channel_labels
 from laminar_torch.models.laminart_fused import settle_fused
 from laminar_torch.optim import AxonGrowth, Outstar, SynapticStrength, axons
 from laminar_torch.parameters import (
@@ -88,6 +97,18 @@ class Laminart(Circuit):
     name = "laminart"
     Parameters = LaminartParameters
     params: LaminartParameters
+    pathways = {
+        "H": ("layer23.horizontal.weight",),
+        "W_plus": ("layer4.inhibition.weight",),
+        "W_minus": ("layer4_interneurons.inhibition.weight",),
+        "T_plus": ("layer23.inhibition.weight",),
+        "T_minus": ("layer23_interneurons.inhibition.weight",),
+        "lgn_to_cortex": ("simple.odd_gain", "simple.even_gain"),
+        "layer6_to_lgn": ("lgn.centre_gain", "lgn.surround_gain"),
+        "layer6_to_layer4": ("layer4.layer6_gain", "layer4_interneurons.layer6_gain"),
+        "layer4_to_layer23": ("layer23.layer4_gain",),
+        "layer23_to_layer6": ("layer6.feedback_gain",),
+    }
 
     def __init__(self, params: LaminartParameters | None = None) -> None:
         super().__init__(params)
@@ -103,7 +124,7 @@ class Laminart(Circuit):
 
     def forward(
         self,
-        images: Tensor,
+        images: Input,
         *,
         steps: int | None = None,
         boundary: Boundary = "reflect",
@@ -111,25 +132,27 @@ class Laminart(Circuit):
         stop: StopRule | None = None,
         recorder: Recorder | None = None,
     ) -> LaminartState:
-        """Settles on (B, 1, H, W) images, from rest or from `initial`.
+        """Settles on (B, 1, H, W) images, or on a movie of them, from rest or from `initial`.
 
         Each sample runs until `stop` holds (by default `params.stop`), or for exactly `steps`.
         """
-        check_images(images, self.layer4.inhibition.weight)
+        first = at_start(images)
+        check_images(first, self.layer4.inhibition.weight)
         check_boundary(boundary)
-        stop = stop or self.params.stop
-        stop = stop if steps is None else stop.fixed(steps)
-        start = None if initial is None else continued(self._rest(images), initial)
-        obstacle = None if recorder is None else "it does not record time courses"
-        if self.runs_fused(images, *(start or ()), obstacle=obstacle):
-            return LaminartState(*settle_fused(self, images, start, stop, boundary))
-        retina = self.retina(images, boundary)
+        stop = stop_rule(stop or self.params.stop, steps, images)
+        start = None if initial is None else continued(self._rest(first), initial)
+        obstacle = "it takes no movies" if callable(images) else None
+        if recorder is not None:
+            obstacle = "it does not record time courses"
+            recorder.channels = channel_labels(self.params.orientations)
+        if self.runs_fused(first, *(start or ()), obstacle=obstacle):
+            return LaminartState(*settle_fused(self, first, start, stop, boundary))
         observe = partial(self._populations, boundary=boundary)
         final, converged, taken = settle(
             partial(self._step, boundary=boundary),
-            start or self._rest(images),
+            start or self._rest(first),
             stop,
-            inputs=lambda time: retina,
+            inputs=over_time(images, lambda frame: self.retina(like_first(frame, first), boundary)),
             dt=self.params.integration.dt,
             recorder=recorder,
             observe=observe,

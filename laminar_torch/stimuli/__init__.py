@@ -1,19 +1,37 @@
-"""Seeded training images, test figures, and image files."""
+"""Seeded training images, stimuli for experiments, movies, and image files."""
 
 from laminar_torch.stimuli.figures import GapFigure, gap_figure
 from laminar_torch.stimuli.folder import Folder
 from laminar_torch.stimuli.image_files import read_image
+from laminar_torch.stimuli.movies import Movie, drifting_grating, pulse, sequence
 from laminar_torch.stimuli.patterns import Noise, Rectangles
+from laminar_torch.stimuli.shapes import bar, boxes, dashed_line, kanizsa_square, line_ends, texture
 from laminar_torch.stimuli.source import SOURCES, Source, make_source
+from laminar_torch.stimuli.waves import flanked_gabor, gabor, grating, noise_mask, spotlight
 
 __all__ = [
     "SOURCES",
     "Folder",
     "GapFigure",
+    "Movie",
     "Noise",
     "Rectangles",
     "Source",
+    "bar",
+    "boxes",
+    "dashed_line",
+    "drifting_grating",
+    "flanked_gabor",
+    "gabor",
     "gap_figure",
+    "grating",
+    "kanizsa_square",
+    "line_ends",
     "make_source",
+    "noise_mask",
+    "pulse",
     "read_image",
+    "sequence",
+    "spotlight",
+    "texture",
 ]

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
+
+from laminar_torch.stimuli.shapes import boxes
 
 
 class GapFigure(NamedTuple):
@@ -20,7 +21,5 @@ def gap_figure(contrast: float = 1.0) -> GapFigure:
 
     Their tops are aligned. A horizontal cell lies between its own row and the next.
     """
-    image = torch.zeros(1, 30, 30)
-    image[0, 12:17, 7:12] = contrast
-    image[0, 12:15, 17:22] = contrast
+    image = boxes((30, 30), [(12, 7, 5, 5), (12, 17, 3, 5)], contrast=contrast)
     return GapFigure(image, edge=(11, 9), gap=(11, 14), one_sided=(16, 14))
