@@ -2,6 +2,7 @@ defaults:
   - command
   - _self_
 
+experiment: null
 input: null
 ckpt: null
 out: null
@@ -10,19 +11,32 @@ backend: auto
 layers: []
 time: 60.0
 max_pixels: null
+seeds: null
+fraction: null
+overlay: null
+overlay_plot: null
 
 hydra:
   help:
     template: |
-      Runs a developed model on pictures.
+      Tests a paper's claims, or runs a developed model on pictures.
 
+        python evaluate.py experiment=NAME|all [key=value ...]
         python evaluate.py input=FILE|DIR [key=value ...]
 
       ckpt=PATH|NAME       a checkpoint; by default the shipped one
       out=DIR              where to write; by default a new folder under runs/
-      layers=[layer4,...]  also saves these layers' activity; layers=all for every one
-      time=60              how long each picture settles, in model time
-      max_pixels=N         replaces the limit of 64 million pixels
       backend=auto         auto, torch or fused
       model.KEY=VALUE      any parameter, such as model.layer23.threshold=0.12
       trainer.accelerator=auto     auto, cpu or cuda
+
+      With experiment= (laminart, attention, or one such as laminart.illusory_contour):
+      seeds=N              develops N models afresh, and measures those
+      fraction=1.0         scales the length of their development
+      overlay=FILE.csv     draws your own measurements on one experiment's plot
+      overlay_plot=NAME    which plot; by default the first
+
+      With input=:
+      layers=[layer4,...]  also saves these layers' activity; layers=all for every one
+      time=60              how long each picture settles, in model time
+      max_pixels=N         replaces the limit of 64 million pixels

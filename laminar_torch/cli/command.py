@@ -18,7 +18,7 @@ from omegaconf.errors import GrammarParseError, InterpolationResolutionError, Om
 from laminar_torch.errors import InputError, LaminarError, unknown
 from laminar_torch.resources import CONF
 
-_PATH_KEYS = {"out", "resume", "init", "ckpt", "input", "data.path"}
+_PATH_KEYS = {"out", "resume", "init", "ckpt", "input", "overlay", "data.path"}
 _ASSIGNMENT = re.compile(r"\+{0,2}([A-Za-z_][\w.]*)=(.*)", re.DOTALL)
 
 Task = Callable[[dict[str, Any], list[str]], None]
@@ -44,6 +44,13 @@ def run_command(
     arguments = [_for_hydra(argument, groups, sweep) for argument in arguments]
     with _as_process(arguments), _errors_as_one_line():
         hydra.main(str(CONF), name, version_base="1.3")(with_plain_config)()
+
+
+def program(name: str) -> list[str]:
+    """How the user started this command, for messages that say what to run next."""
+    script = sys.argv[0]
+    is_script = script.endswith(".py") and not script.endswith("__main__.py")
+    return ["python", script] if is_script else [f"laminar-{name}"]
 
 
 @contextmanager

@@ -1,11 +1,11 @@
-"""`python evaluate.py input=FILE|DIR`."""
+"""`python evaluate.py experiment=NAME`, or `input=FILE|DIR`."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from laminar_torch.cli.command import run_command
-from laminar_torch.cli.evaluate_request import EvaluateRequest
-from laminar_torch.cli.pictures import evaluate_pictures
+from laminar_torch.cli.evaluate_request import ONLY_FOR, EvaluateRequest
+from laminar_torch.errors import InputError
 from laminar_torch.parameters import from_plain
 
 
@@ -15,4 +15,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _evaluate(config: dict[str, Any], given: list[str]) -> None:
-    evaluate_pictures(from_plain(EvaluateRequest, config))
+    request = from_plain(EvaluateRequest, config)
+    mode, other = ("input", "experiment") if request.input else ("experiment", "input")
+    for key in set(given) & ONLY_FOR[other]:
+        raise InputError(f"{key}= is for {other}=, not for {mode}=; leave it out")
+    if request.input:
+        from laminar_torch.cli.pictures import evaluate_pictures
+
+        evaluate_pictures(request)
+    else:
+        from laminar_torch.cli.experiments import evaluate_experiments
+
+        evaluate_experiments(request)

@@ -6,9 +6,15 @@ from laminar_torch.models.backends import Backend
 from laminar_torch.parameters import Count, Location, Positive, parameters
 from laminar_torch.training.config import TrainerOptions
 
+ONLY_FOR = {
+    "input": {"layers", "time", "max_pixels"},
+    "experiment": {"seeds", "fraction", "overlay", "overlay_plot"},
+}
+
 
 @parameters
 class EvaluateRequest:
+    experiment: str | list[str] | None
     input: Location | None
     ckpt: Location | None
     out: Location | None
@@ -17,8 +23,18 @@ class EvaluateRequest:
     layers: list[str] | str
     time: Positive
     max_pixels: Count | None
+    seeds: Count | None
+    fraction: Positive | None
+    overlay: Location | None
+    overlay_plot: str | None
     trainer: TrainerOptions = TrainerOptions()
 
     def __post_init__(self) -> None:
-        if self.input is None:
-            raise ValueError("nothing to evaluate; give input=FILE or input=FOLDER")
+        if not self.input and not self.experiment:
+            raise ValueError("nothing to evaluate; give experiment=NAME|all, or input=FILE|FOLDER")
+        if self.input and self.experiment:
+            raise ValueError("experiment= and input= are separate jobs; give only one")
+        if self.fraction and not self.seeds:
+            raise ValueError("fraction= shortens the development of new models; add seeds=N")
+        if self.overlay_plot and not self.overlay:
+            raise ValueError("overlay_plot= says where your data goes; add overlay=FILE.csv")

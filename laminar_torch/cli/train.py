@@ -4,7 +4,6 @@ import dataclasses
 import json
 import logging
 import shlex
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from omegaconf import OmegaConf
 
 import laminar_torch.experiments  # noqa: F401  (registers the monitors)
 from laminar_torch import checkpoint
-from laminar_torch.cli.command import run_command
+from laminar_torch.cli.command import program, run_command
 from laminar_torch.cli.train_request import Request, read_request
 from laminar_torch.errors import DivergenceError
 from laminar_torch.files import write_text
@@ -51,9 +50,8 @@ def _train(config: dict[str, Any], given: list[str]) -> None:
         signal = _develop(run, request, out)
     last = out / "last.ckpt"
     if not run.finished:
-        command = "python train.py" if sys.argv[0].endswith(".py") else "laminar-train"
-        resume = shlex.quote(f"resume={last}")
-        log.info("Stopped at image %d. Continue with: %s %s", run.record.images, command, resume)
+        command = shlex.join([*program("train"), f"resume={last}"])
+        log.info("Stopped at image %d. Continue with: %s", run.record.images, command)
         if signal:
             raise SystemExit(128 + signal)
         return

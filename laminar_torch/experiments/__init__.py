@@ -1,5 +1,33 @@
-"""One package per paper: what to watch as its model develops."""
+"""One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
 from laminar_torch.experiments import laminart
+from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
+from laminar_torch.experiments.claims import Check, Claim, above, below, near
+from laminar_torch.experiments.controls import Control, cut
+from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
+from laminar_torch.experiments.outcomes import Outcome, run_experiment
+from laminar_torch.experiments.spreadsheets import read_curves
+from laminar_torch.experiments.subject import Subject
 
-__all__ = ["laminart"]
+__all__ = [
+    "EXPERIMENTS",
+    "Check",
+    "Claim",
+    "Control",
+    "Curve",
+    "Experiment",
+    "Measurement",
+    "Outcome",
+    "Panels",
+    "Paper",
+    "Plot",
+    "Subject",
+    "above",
+    "below",
+    "cut",
+    "laminart",
+    "near",
+    "read_curves",
+    "run_experiment",
+    "select",
+]

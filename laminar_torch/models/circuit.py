@@ -51,6 +51,13 @@ class Circuit(nn.Module):
         """A new model with the default parameters, except for `overrides`."""
         return cls(overridden(cls.Parameters(), overrides, "model."))
 
+    def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
+        """A copy with the same weights, under other parameters."""
+        model = type(self)(overridden(self.params, overrides, "model."))
+        model.to(next(self.parameters())).load_state_dict(self.state_dict())
+        model.backend = self.backend
+        return model
+
     def scaled(self, **factors: float) -> AbstractContextManager[None]:
         """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are that much as strong."""
         return scaled(self, factors)

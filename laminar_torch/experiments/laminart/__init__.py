@@ -1,5 +1,11 @@
-"""Grossberg & Williamson (2001)."""
+"""Grossberg & Williamson (2001). Importing a module registers its experiments, in this order."""
 
-from laminar_torch.experiments.laminart.monitor import LaminartMonitor
+from laminar_torch.experiments.laminart import (
+    development,
+    grouping,
+    monitor,
+    psychophysics,
+    time_courses,
+)
 
-__all__ = ["LaminartMonitor"]
+__all__ = ["development", "grouping", "monitor", "psychophysics", "time_courses"]

@@ -1,0 +1,70 @@
+"""Papers, their experiments, and how a name chooses among them."""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from laminar_torch.errors import InputError, unknown
+from laminar_torch.experiments.claims import Claim
+from laminar_torch.experiments.exhibits import Measurement
+from laminar_torch.experiments.subject import Subject
+from laminar_torch.registry import Registry
+
+Measure = Callable[[Subject], Measurement]
+
+
+@dataclasses.dataclass(frozen=True)
+class Paper:
+    """A group of experiments on one model. `checkpoint` is the one measured by default."""
+
+    name: str
+    citation: str
+    checkpoint: str
+    # For a model that is built from another's kernels: that one's checkpoint, and a function from
+    # (this model, a freshly developed one of those) to this model on the new kernels.
+    developed_from: tuple[str, Callable[[Any, Any], Any]] | None = None
+    # From the default model to one with the paper's printed values, where they can be run.
+    printed: Callable[[Any], Any] | None = None
+
+    def experiment(self, *claims: Claim) -> Callable[[Measure], Measure]:
+        """Registers a measuring function as `<paper>.<function>`; its docstring is the method."""
+
+        def enter(measure: Measure) -> Measure:
+            name = f"{self.name}.{measure.__name__}"
+            if not re.fullmatch(r"[\w-]+\.\w+", name):
+                raise InputError(f"experiment {name!r} names files; use letters, digits and _")
+            EXPERIMENTS.register(name)(Experiment(name, self, measure, claims))
+            return measure
+
+        return enter
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Experiment:
+    name: str
+    paper: Paper
+    measure: Measure
+    claims: Sequence[Claim]
+
+    @property
+    def method(self) -> str:
+        return " ".join((inspect.getdoc(self.measure) or "").split())
+
+
+EXPERIMENTS: Registry[Experiment] = Registry("experiment")
+
+
+def select(names: str | Sequence[str]) -> list[Experiment]:
+    """The experiments that `all`, papers' names or their own names stand for."""
+    every = [EXPERIMENTS[name] for name in EXPERIMENTS]
+    chosen: list[Experiment] = []
+    for name in [names] if isinstance(names, str) else names:
+        found = [each for each in every if name in ("all", each.name, each.paper.name)]
+        if not found:
+            papers = {"all", *(each.paper.name for each in every)}
+            near = "." in name or any(known.endswith(f".{name}") for known in EXPERIMENTS)
+            raise unknown("experiment", name, EXPERIMENTS if near else papers)
+        chosen += found
+    return list(dict.fromkeys(chosen))

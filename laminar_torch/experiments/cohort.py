@@ -1,0 +1,63 @@
+"""The models that a paper's experiments are done on: one checkpoint, or several new seeds."""
+
+import dataclasses
+import hashlib
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from laminar_torch import checkpoint
+from laminar_torch.checkpoint import Checkpoint
+from laminar_torch.experiments.catalogue import Paper
+from laminar_torch.experiments.subject import Subject
+from laminar_torch.parameters import to_plain
+from laminar_torch.training.config import Development, Execution
+from laminar_torch.training.run import Run, read_training
+
+log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Nursery:
+    """Develops models afresh, and keeps each in `folder` so that it is developed only once."""
+
+    folder: Path
+    execution: Execution
+    fraction: float | None = None
+
+    def subjects(
+        self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: int
+    ) -> list[Subject]:
+        """Models with the stage and parameters of `saved`, developed from seeds 0, 1, …"""
+        model = saved.build(overrides)
+        if paper.developed_from is None:
+            grown = [self.develop(saved, to_plain(model.params), seed) for seed in range(seeds)]
+            return [Subject.of(each, seed=seed) for seed, each in enumerate(grown)]
+        name, rebuild = paper.developed_from
+        source = checkpoint.read(name)
+        grown = [self.develop(source, to_plain(source.build().params), n) for n in range(seeds)]
+        return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
+
+    def develop(self, like: Checkpoint, parameters: dict[str, Any], seed: int) -> Checkpoint:
+        from laminar_torch.training.fit import fit
+
+        development = read_training(like)[0]
+        fraction = self.fraction or development.fraction
+        development = dataclasses.replace(
+            development, seed=seed, fraction=fraction, model=parameters
+        )
+        folder = self.folder / f"{development.stage.name}_seed{seed}_{_digest(development)}"
+        last = folder / "last.ckpt"
+        run = Run.resumed(checkpoint.read(last)) if last.exists() else Run.new(development)
+        if not run.finished:
+            log.info("Developing seed %d of %s in %s", seed, development.stage.name, folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            if fit(run, self.execution, folder):
+                raise KeyboardInterrupt
+        return checkpoint.read(last)
+
+
+def _digest(development: Development) -> str:
+    return hashlib.sha256(json.dumps(to_plain(development)).encode()).hexdigest()[:8]

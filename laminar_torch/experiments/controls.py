@@ -1,0 +1,26 @@
+"""Controls: the same measurement, with a mechanism taken away."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from laminar_torch.experiments.subject import Subject
+
+
+@dataclasses.dataclass(frozen=True)
+class Control:
+    """Within `with control.apply(subject) as changed:`, `changed` lacks the mechanism."""
+
+    text: str
+    apply: Callable[[Subject], AbstractContextManager[Subject]]
+
+
+def cut(*pathways: str, text: str | None = None) -> Control:
+    """The control in which the model's named `pathways` carry nothing."""
+
+    @contextmanager
+    def apply(subject: Subject) -> Iterator[Subject]:
+        with subject.model.cut(*pathways):
+            yield subject
+
+    return Control(text or f"{' and '.join(pathways)} cut", apply)

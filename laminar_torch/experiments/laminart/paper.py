@@ -1,0 +1,84 @@
+"""What the experiments on this paper share."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from laminar_torch.checkpoint import weights_of
+from laminar_torch.errors import DivergenceError
+from laminar_torch.experiments.catalogue import Paper
+from laminar_torch.experiments.controls import Control, cut
+from laminar_torch.experiments.published import published
+from laminar_torch.experiments.subject import Subject
+from laminar_torch.training.config import Execution, TrainerOptions
+from laminar_torch.training.run import Run
+
+PAPER = Paper("laminart", "Grossberg & Williamson (2001)", "layer23")
+PUBLISHED = published("laminart")
+
+BEFORE, AFTER = "before_eye_opening", "after_eye_opening"
+SIZE = (30, 30)
+# The paper's figures are "equilibrated". This is twice the time that a gap takes to fill.
+SETTLE_TIME = 120.0
+# Normal rearing reaches the adult kernels in about 3,000 images.
+DARK_IMAGES = 5000
+
+NO_HORIZONTAL = cut("H", text="horizontal connections (H) cut")
+NO_SURROUND = cut("W_plus", text="layer 6-to-4 inhibition (W⁺) cut")
+NO_DISYNAPTIC = cut("T_plus", text="layer 2/3 inhibition (T⁺) cut")
+
+
+def settled(model: Any, images: Sequence[Tensor], time: float = SETTLE_TIME, **options: Any) -> Any:
+    """The state after `time` on each (1, H, W) image."""
+    batch = torch.stack(list(images)).to(next(model.parameters()))
+    state = model(batch, steps=model.params.integration.steps(time), **options)
+    if not state.layer23.isfinite().all():
+        raise DivergenceError("the activity diverged; lower model.integration.dt or the gains")
+    return state
+
+
+def level(model: Any) -> int:
+    """The orientation nearest to horizontal. Vertical is 0."""
+    return model.params.orientations // 2
+
+
+@functools.lru_cache(maxsize=16)
+def _reared_in_the_dark(subject: Subject) -> Subject:
+    from laminar_torch.training.fit import fit
+
+    development, record = subject.developed()
+    young, stage = subject.snapshot(BEFORE), development.stage
+    noise = dataclasses.replace(stage.phases[BEFORE], images=DARK_IMAGES)
+    stage = dataclasses.replace(stage, phases={AFTER: noise})
+    run = Run(dataclasses.replace(development, stage=stage, fraction=1.0), young)
+    with torch.inference_mode(False):
+        fit(run, Execution(trainer=TrainerOptions("cpu", enable_progress_bar=False), reports=10))
+    opening = record.phase_ends[BEFORE]
+    history = [row for row in record.history if row["images"] < opening]
+    history += [row | {"images": row["images"] + opening} for row in run.record.history]
+    snapshots = record.snapshots | {AFTER: weights_of(young)}
+    record = dataclasses.replace(record, history=history, snapshots=snapshots)
+    return Subject(young, subject.seed, (development, record))
+
+
+@contextmanager
+def _dark_reared(subject: Subject) -> Iterator[Subject]:
+    yield _reared_in_the_dark(subject)
+
+
+@contextmanager
+def _iso_orientation_inhibition(subject: Subject) -> Iterator[Subject]:
+    model = copy.deepcopy(subject.model)
+    for kernel in (model.layer4.inhibition.weight, model.layer23.inhibition.weight):
+        kernel.mul_(torch.eye(len(kernel)).to(kernel)[:, :, None, None])
+    yield dataclasses.replace(subject, model=model)
+
+
+DARK_REARED = Control(f"{DARK_IMAGES:,} more noise images in place of vision", _dark_reared)
+NO_CROSS_INHIBITION = Control("cross-orientation W⁺ and T⁺ cut", _iso_orientation_inhibition)

@@ -1,0 +1,42 @@
+"""Small measures that experiments share. One that is undefined is NaN, and fails every check."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def ratio(part: Any, whole: Any) -> float:
+    """`part / whole`. Something over nothing is the largest float, so that it is still a number."""
+    part, whole = float(part), float(whole)
+    if whole:
+        return part / whole
+    return math.copysign(float(np.finfo(np.float32).max), part) if part else math.nan
+
+
+def least_rise(values: Any) -> float:
+    """The smallest step from one value to the next: positive if they always rise."""
+    return float(np.diff([float(value) for value in values]).min())
+
+
+def first_crossing(x: Any, y: Any, level: float) -> float:
+    """The x at which y first reaches `level`, interpolated."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    reached = np.flatnonzero(y >= level)
+    if not len(reached):
+        return math.nan
+    i = reached[0]
+    return float(np.interp(level, y[i - 1 : i + 1], x[i - 1 : i + 1]) if i else x[0])
+
+
+def peak_time(times: Any, course: Any, prominence: float = 1e-3) -> float:
+    """When a course has its first peak, between samples. One that only rises has none."""
+    from scipy.signal import find_peaks
+
+    times, course = np.asarray(times, float), np.asarray(course, float)
+    peaks = find_peaks(course, prominence=prominence)[0]
+    if not len(peaks):
+        return math.nan
+    around = slice(peaks[0] - 1, peaks[0] + 2)
+    a, b, _ = np.polyfit(times[around], course[around], 2)
+    return float(-b / (2 * a))

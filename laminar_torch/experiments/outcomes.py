@@ -1,0 +1,110 @@
+"""Runs an experiment, with its controls, and judges its claims."""
+
+import dataclasses
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from laminar_torch.errors import DivergenceError, unknown
+from laminar_torch.experiments.catalogue import Experiment
+from laminar_torch.experiments.claims import Claim, Status
+from laminar_torch.experiments.controls import Control
+from laminar_torch.experiments.exhibits import Measurement
+from laminar_torch.experiments.subject import NotRun, Subject
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict:
+    """A claim's measurements on each model, intact and under its control."""
+
+    claim: Claim
+    measured: Sequence[Measurement] = ()
+    controls: Sequence[Measurement] = ()
+    why_not_run: str = ""
+
+    @property
+    def status(self) -> Status:
+        return self.claim.status(*([m.values for m in ms] for ms in (self.measured, self.controls)))
+
+    @property
+    def statuses(self) -> list[Status]:
+        pairs = zip(self.measured, self.controls, strict=True)
+        return [self.claim.status_of_one(intact.values, cut.values) for intact, cut in pairs]
+
+    @property
+    def control_failed(self) -> bool | None:
+        if not self.controls:
+            return None
+        return not any(self.claim.effect_exists(control.values) for control in self.controls)
+
+    def means(self, measurements: Sequence[Measurement]) -> dict[str, float | None]:
+        """Each of the claim's measures over the models; None where it is undefined."""
+        means = {}
+        for name in self.claim.measures if measurements else ():
+            values = [each.values[name] for each in measurements]
+            means[name] = statistics.fmean(values) if all(map(math.isfinite, values)) else None
+        return means
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """An experiment's measurement on each model, and its verdicts, also under printed values."""
+
+    experiment: Experiment
+    measured: Sequence[Measurement]
+    verdicts: Sequence[Verdict]
+    printed: Sequence[Verdict] = ()
+    why_not_run: str = ""
+
+
+def run_experiment(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:
+    """Measures every subject. None of them is changed."""
+    outcome = _judge(experiment, subjects)
+    if experiment.paper.printed is None:
+        return outcome
+    as_printed = Subject(experiment.paper.printed(subjects[0].model))
+    return dataclasses.replace(outcome, printed=_judge(experiment, [as_printed]).verdicts)
+
+
+def _judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:
+    try:
+        measured = [_measure(experiment, subject) for subject in subjects]
+    except NotRun as why:
+        verdicts = [Verdict(claim, why_not_run=str(why)) for claim in experiment.claims]
+        return Outcome(experiment, [], verdicts, why_not_run=str(why))
+    controls: dict[Control, list[Measurement]] = {}
+    verdicts = []
+    for claim in experiment.claims:
+        try:
+            if claim.control not in controls:
+                controls[claim.control] = [_under(claim.control, experiment, s) for s in subjects]
+            verdicts.append(Verdict(claim, measured, controls[claim.control]))
+        except NotRun as why:
+            verdicts.append(Verdict(claim, why_not_run=f"its control cannot run: {why}"))
+    return Outcome(experiment, measured, verdicts)
+
+
+def _under(control: Control, experiment: Experiment, subject: Subject) -> Measurement:
+    with control.apply(subject) as changed:
+        return _measure(experiment, changed)
+
+
+def _measure(experiment: Experiment, subject: Subject) -> Measurement:
+    try:
+        with torch.no_grad():
+            result = experiment.measure(subject)
+    except DivergenceError as error:
+        raise DivergenceError(f"{experiment.name}: {error}") from None
+    for claim in experiment.claims:
+        asked: list[tuple[str, Any, Any]] = [
+            ("measure", claim.measures, result.values),
+            ("plot", claim.plots or (), result.plots),
+        ]
+        for kind, names, given in asked:
+            for name in set(names) - given.keys():
+                raise unknown(f"{kind} in {experiment.name}:", name, given)
+    values = {name: float(value) for name, value in result.values.items()}
+    return dataclasses.replace(result, values=values, plots=dict(result.plots))

@@ -1,0 +1,48 @@
+"""What an experiment is done on."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+from torch import Tensor
+
+from laminar_torch.checkpoint import Checkpoint
+from laminar_torch.errors import LaminarError
+from laminar_torch.training.config import Development
+from laminar_torch.training.run import Record, read_training
+
+
+class NotRun(LaminarError):
+    """An experiment needs something that this checkpoint does not hold."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Subject:
+    """A model, and how it developed if its checkpoint says. `seed` is for random stimuli."""
+
+    model: Any
+    seed: int = 0
+    training: tuple[Development, Record] | None = None
+
+    @classmethod
+    def of(
+        cls, saved: Checkpoint, overrides: Mapping[str, Any] | None = None, seed: int = 0
+    ) -> Self:
+        training = read_training(saved) if saved.training else None
+        return cls(saved.build(overrides), seed, training)
+
+    def developed(self) -> tuple[Development, Record]:
+        """The stage that the model went through, and the record of it."""
+        if self.training is None:
+            raise NotRun("this checkpoint has no record of its development; use one from train.py")
+        return self.training
+
+    def snapshot(self, phase: str) -> Any:
+        """The model as it was at the end of a phase."""
+        snapshots: dict[str, dict[str, Tensor]] = self.developed()[1].snapshots
+        if phase not in snapshots:
+            raise NotRun(f"this checkpoint does not hold the end of the phase {phase}")
+        model = copy.deepcopy(self.model)
+        model.load_state_dict(snapshots[phase])
+        return model

@@ -1,0 +1,119 @@
+"""Draws an experiment's plots as SVG."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from torch import Tensor
+
+from laminar_torch.analysis.pictures import kernel_picture, orientation_colours
+from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot
+
+# Labels may come from users, so a $ is no formula. The salt makes a redrawn file identical.
+_STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}
+_DATA_MARKERS = "oDs^v<>"
+
+# An exhibit from each model, for each condition (intact, or under a control) by title.
+Conditions = Mapping[str, Sequence[Exhibit]]
+
+
+def draw(conditions: Conditions, file_format: str = "svg") -> bytes:
+    """The conditions side by side, on the same scales."""
+    first = next(iter(conditions.values()))[0]
+    with matplotlib.rc_context(_STYLE):
+        figure = _curves(conditions) if isinstance(first, Plot) else _panels(conditions)
+        file = io.BytesIO()
+        metadata = {"Date": None, "Creator": None} if file_format == "svg" else None
+        figure.savefig(file, format=file_format, metadata=metadata, dpi=110)
+    return file.getvalue()
+
+
+def _curves(conditions: Any) -> Figure:
+    figure = Figure(figsize=(4.8 * len(conditions), 3.1), layout="constrained")
+    row = figure.subplots(1, len(conditions), sharey=True, squeeze=False)[0]
+    for axes, (title, plots) in zip(row, conditions.items(), strict=True):
+        plot, entries = plots[0], []
+        for i, curve in enumerate(plot.curves):
+            twins = [c for each in plots for c in each.curves if c.label == curve.label]
+            entries.append((_model_curve(axes, twins, f"C{i % 10}"), curve.label))
+        for i, curve in enumerate(plot.data):
+            marker = _DATA_MARKERS[i % len(_DATA_MARKERS)]
+            style = {"fmt": marker, "color": "black", "mfc": "white", "ms": 5, "zorder": 3}
+            entries.append((axes.errorbar(curve.x, curve.y, curve.error, **style), curve.label))
+        if plot.threshold is not None:
+            line = axes.axhline(plot.threshold, color="0.4", linestyle=":", linewidth=1)
+            entries.append((line, "threshold"))
+        axes.set(title=title, xlabel=plot.x_label)
+        axes.spines[["top", "right"]].set_visible(False)
+        if axes is row[0]:
+            axes.set_ylabel(plot.y_label)
+            axes.legend(*zip(*entries, strict=True), fontsize=8, framealpha=0.7)
+    return figure
+
+
+def _model_curve(axes: Any, twins: Sequence[Curve], colour: str) -> Any:
+    """The mean over models, in a band from the least to the greatest."""
+    x = twins[0].x
+    y = np.array([curve.y for curve in twins if np.array_equal(curve.x, x)])
+    (line,) = axes.plot(x, y.mean(0), "o-" if len(x) <= 12 else "-", color=colour, ms=4)
+    if len(y) > 1:
+        axes.fill_between(x, y.min(0), y.max(0), color=colour, alpha=0.2, linewidth=0)
+    return line
+
+
+def _panels(conditions: Any) -> Figure:
+    """A row for each condition. Sheets are those of the first model."""
+    rows: dict[str, Panels] = {title: each[0] for title, each in conditions.items()}
+    first = next(iter(rows.values()))
+    shapes = [(1, 1) if s.dim() == 4 else s.shape[-2:] for s in first.sheets.values()]
+    aspect = max(height / width for height, width in shapes)
+    side = min((1.7 if first.kind == "image" else 3.2) / aspect**0.5, 9.6 / len(shapes))
+    size = max(side * len(shapes), 2.6), (side * aspect + 0.55) * len(rows)
+    figure = Figure(figsize=size, layout="constrained")
+    parts = figure.subfigures(len(rows), 1, squeeze=False)[:, 0]
+    every = [sheet for panels in rows.values() for sheet in panels.sheets.values()]
+    span = min(float(sheet.min()) for sheet in every), max(float(sheet.max()) for sheet in every)
+    for part, (title, panels) in zip(parts, rows.items(), strict=True):
+        if title:
+            part.suptitle(title, fontsize=10)
+        cells = part.subplots(1, len(panels.sheets), squeeze=False)[0]
+        for axes, (name, sheet) in zip(cells, panels.sheets.items(), strict=True):
+            axes.set(title=name, xticks=[], yticks=[])
+            axes.title.set_fontsize(9)
+            _PAINTERS[panels.kind](axes, sheet.detach().cpu(), span)
+    return figure
+
+
+def _image(axes: Any, image: Tensor, span: tuple[float, float]) -> None:
+    axes.imshow(image[0], cmap="gray", vmin=span[0], vmax=span[1], interpolation="none")
+
+
+def _kernel(axes: Any, kernel: Tensor, span: tuple[float, float]) -> None:
+    axes.imshow(kernel_picture(kernel).permute(1, 2, 0).clamp(0, 1), interpolation="none")
+    axes.set_xlabel(f"peak {float(kernel.abs().max()):.2g}", fontsize=8)
+
+
+def _activity(axes: Any, activity: Tensor, span: tuple[float, float]) -> None:
+    """A line per active cell, at its orientation; the more active, the thicker."""
+    values = activity.numpy()
+    k, y, x = np.nonzero(values > 0)
+    angle = np.pi * k / len(values)
+    # A cell's axis lies half a pixel to the side of its index.
+    centre = np.stack([x + np.cos(angle) / 2, y + np.sin(angle) / 2], 1)
+    half = np.stack([np.sin(angle), -np.cos(angle)], 1) / 2
+    colours = 0.8 * orientation_colours(len(values)).numpy()[k]
+    widths = 3 * values[k, y, x] / (span[1] or 1)
+    segments: Any = np.stack([centre - half, centre + half], 1)
+    axes.add_collection(LineCollection(segments, colors=colours, linewidths=widths))
+    axes.set(xlim=(-0.5, values.shape[2] - 0.5), ylim=(values.shape[1] - 0.5, -0.5), aspect=1)
+
+
+_PAINTERS: dict[str, Callable[[Any, Tensor, tuple[float, float]], None]] = {
+    "image": _image,
+    "kernel": _kernel,
+    "activity": _activity,
+}

@@ -1,0 +1,130 @@
+"""Writes `report.html`, `results.json` and `plots/`."""
+
+import base64
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from laminar_torch.experiments.exhibits import Panels
+from laminar_torch.experiments.outcomes import Outcome, Verdict
+from laminar_torch.files import writable_folder, write_text
+from laminar_torch.reporting import plots, results
+from laminar_torch.reporting.tables import plot_numbers
+
+
+class Drawing(NamedTuple):
+    name: str  # of its files under plots/
+    address: str  # the SVG itself, as a data: URI
+
+
+def write_report(
+    outcomes: Sequence[Outcome],
+    out: str | Path,
+    commands: Mapping[str, str] | None = None,
+    sources: Mapping[str, str] | None = None,
+) -> list[results.Row]:
+    """Returns the rows of `results.json`.
+
+    `commands` redraws each experiment, by name. `sources` says what was measured, by citation.
+    """
+    out = writable_folder(Path(out))
+    gallery = _Gallery(writable_folder(out / "plots"))
+    rows, sections = [], []
+    for outcome in outcomes:
+        command = (commands or {}).get(outcome.experiment.name, "")
+        own = results.claim_rows(outcome, command)
+        rows += own
+        sections.append(_section(outcome, own, gallery) | {"command": command})
+    write_text(out / "results.json", json.dumps(rows, indent=1, allow_nan=False) + "\n")
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    pages.filters.update(number=results.number, tally=results.tally)
+    anchors = {id(row): f"claim-{i + 1}" for i, row in enumerate(rows)}
+    page = pages.get_template("report.html").render(
+        papers=results.by_paper(rows),
+        sections=sections,
+        sources=sources or {},
+        anchor=lambda row: anchors[id(row)],
+    )
+    write_text(out / "report.html", page)
+    return rows
+
+
+class _Gallery:
+    """Draws each plot once, and writes it with its numbers."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.drawn: dict[tuple[str, ...], Drawing] = {}
+
+    def draw(self, name: str, conditions: plots.Conditions) -> Drawing:
+        key = (name, *conditions)
+        if key not in self.drawn:
+            stem = base = re.sub(r"[^\w.-]+", "_", name)[:100]
+            taken = {drawing.name.casefold() for drawing in self.drawn.values()}
+            for count in range(2, len(taken) + 2):
+                stem = f"{base}_{count}" if stem.casefold() in taken else stem
+            svg = plots.draw(conditions)
+            write_text(self.folder / f"{stem}.svg", svg.decode())
+            write_text(self.folder / f"{stem}.csv", plot_numbers(conditions))
+            address = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+            self.drawn[key] = Drawing(stem, address)
+        return self.drawn[key]
+
+
+def _section(outcome: Outcome, rows: list[results.Row], gallery: _Gallery) -> dict[str, Any]:
+    experiment, first = outcome.experiment, next(iter(outcome.measured), None)
+    stimulus = None
+    if first and first.stimuli:
+        stimulus = gallery.draw(
+            f"{experiment.name}.stimuli", {"": [Panels("image", first.stimuli)]}
+        )
+    claims, shown = [], set()
+    for verdict, row in zip(outcome.verdicts, rows, strict=True):
+        names = _plot_names(verdict)
+        shown.update(names)
+        drawings = []
+        for name in names:
+            conditions = {
+                "Model": [each.plots[name] for each in verdict.measured],
+                f"Control: {verdict.claim.control.text}": [c.plots[name] for c in verdict.controls],
+            }
+            drawings.append(gallery.draw(f"{experiment.name}.{name}", conditions))
+        claims.append({"row": row, "lines": _check_lines(verdict, row), "drawings": drawings})
+    unclaimed = [name for name in (first.plots if first else ()) if name not in shown]
+    drawings = [
+        gallery.draw(
+            f"{experiment.name}.{name}",
+            {name.replace("_", " "): [each.plots[name] for each in outcome.measured]},
+        )
+        for name in unclaimed
+    ]
+    return {"outcome": outcome, "stimulus": stimulus, "claims": claims, "drawings": drawings}
+
+
+def _plot_names(verdict: Verdict) -> Sequence[str]:
+    if not verdict.measured:
+        return ()
+    return list(verdict.measured[0].plots) if verdict.claim.plots is None else verdict.claim.plots
+
+
+def _check_lines(verdict: Verdict, row: results.Row) -> list[dict[str, Any]]:
+    """A line per check, then one per measure that is only listed."""
+    claim, lines = verdict.claim, []
+    listed: list[Any] = [(check.measure, check) for check in claim.checks]
+    for name, check in [*listed, *((name, None) for name in claim.also)] if row["seeds"] else ():
+        values = [each.values[name] for each in verdict.measured]
+        passes = [
+            [check.passes(each.values) for each in side] if check else []
+            for side in (verdict.measured, verdict.controls)
+        ]
+        spread = (min(values), max(values)) if len(values) > 1 else None
+        lines.append({"name": name, "check": check, "spread": spread, "passes": passes})
+    return lines

@@ -1,0 +1,57 @@
+"""The numbers behind a plot, as CSV."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from laminar_torch.experiments.exhibits import Plot
+from laminar_torch.reporting.plots import Conditions
+
+
+def to_csv(rows: Iterable[Iterable[Any]]) -> str:
+    """CSV in which text stays text: a spreadsheet would run a cell that starts with =."""
+    file = io.StringIO()
+    csv.writer(file).writerows(map(_cell, row) for row in rows)
+    return file.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if isinstance(value, float | np.floating):
+        return f"{value:.7g}" if np.isfinite(value) else ""
+    return value
+
+
+def plot_numbers(conditions: Conditions) -> str:
+    """One row per point, or per cell that is not 0."""
+    first = next(iter(conditions.values()))[0]
+    if isinstance(first, Plot):
+        header = ["condition", "model", "series", first.x_label, first.y_label, "error"]
+        return to_csv([header, *_points(conditions, first)])
+    channels = ["target", "source"] if first.kind == "kernel" else ["channel"]
+    return to_csv(
+        [["condition", "panel", *channels, "row", "column", "value"], *_cells(conditions)]
+    )
+
+
+def _points(conditions: Any, first: Plot) -> Iterator[list[Any]]:
+    series: list[Any] = [("data", "", curve) for curve in first.data]
+    for title, plots in conditions.items():
+        series += [(title, i, curve) for i, plot in enumerate(plots) for curve in plot.curves]
+    for title, model, curve in series:
+        errors = itertools.repeat("") if curve.error is None else curve.error
+        for point in zip(curve.x, curve.y, errors, strict=False):
+            yield [title, model, curve.label, *point]
+
+
+def _cells(conditions: Any) -> Iterator[list[Any]]:
+    for title, each in conditions.items():
+        for name, sheet in each[0].sheets.items():
+            values = sheet.detach().cpu().numpy()
+            for place in zip(*np.nonzero(values), strict=True):
+                yield [title, name, *place, values[place]]
