@@ -48,6 +48,7 @@ class Panels:
 
     kind: Literal["image", "activity", "kernel"]
     sheets: Mapping[str, Tensor]
+    shift: float = 0.5  # of a cell's axis from its pixel, as in `model.params.simple.shift`
 
 
 Exhibit = Plot | Panels

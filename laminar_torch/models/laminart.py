@@ -46,6 +46,7 @@ class LearningParameters:
     layer4_inhibition_gain: NonNegative = 6.0  # C₃
     layer23_inhibition_gain: NonNegative = 1.5  # τ
     clip_layer4_inhibition: bool = True  # keeps W⁺ ≥ 0; printed: False
+    rectify_layer4: bool = False  # whether W⁺ tracks [y]⁺, which gives it a pedestal, or y
     method: Literal["euler", "rk4"] = "euler"  # of each image's learning step; printed: rk4
 
 
@@ -246,13 +247,14 @@ class Laminart(Circuit):
     ) -> dict[str, Coactivity]:
         """The source and target activity of eq. 29, 33 and 35–38."""
         z, m, s = state.layer23, state.layer4_interneurons, state.layer23_interneurons
+        y = state.layer4.relu() if self.params.learning.rectify_layer4 else state.layer4
         fused = self.backend != "torch" and input_obstacle([z]) is None
         measure = partial(SharedKernel.coactivity, boundary=boundary, fused=fused)
         horizontal = measure(self.layer23.horizontal, self.layer23.output(z), z)
         return {
             "U": horizontal,
             "V": horizontal,
-            "W_plus": measure(self.layer4.inhibition, m, state.layer4),
+            "W_plus": measure(self.layer4.inhibition, m, y),
             "W_minus": measure(self.layer4_interneurons.inhibition, m, m),
             "T_plus": measure(self.layer23.inhibition, s, state.horizontal),
             "T_minus": measure(self.layer23_interneurons.inhibition, s, s),

@@ -17,6 +17,7 @@ from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}
 _DATA_MARKERS = "oDs^v<>"
 
+Span = tuple[float, float]  # the least and the greatest value in a figure
 # An exhibit from each model, for each condition (intact, or under a control) by title.
 Conditions = Mapping[str, Sequence[Exhibit]]
 
@@ -84,26 +85,25 @@ def _panels(conditions: Any) -> Figure:
         for axes, (name, sheet) in zip(cells, panels.sheets.items(), strict=True):
             axes.set(title=name, xticks=[], yticks=[])
             axes.title.set_fontsize(9)
-            _PAINTERS[panels.kind](axes, sheet.detach().cpu(), span)
+            _PAINTERS[panels.kind](axes, sheet.detach().cpu(), span, panels.shift)
     return figure
 
 
-def _image(axes: Any, image: Tensor, span: tuple[float, float]) -> None:
+def _image(axes: Any, image: Tensor, span: Span, shift: float) -> None:
     axes.imshow(image[0], cmap="gray", vmin=span[0], vmax=span[1], interpolation="none")
 
 
-def _kernel(axes: Any, kernel: Tensor, span: tuple[float, float]) -> None:
+def _kernel(axes: Any, kernel: Tensor, span: Span, shift: float) -> None:
     axes.imshow(kernel_picture(kernel).permute(1, 2, 0).clamp(0, 1), interpolation="none")
     axes.set_xlabel(f"peak {float(kernel.abs().max()):.2g}", fontsize=8)
 
 
-def _activity(axes: Any, activity: Tensor, span: tuple[float, float]) -> None:
+def _activity(axes: Any, activity: Tensor, span: Span, shift: float) -> None:
     """A line per active cell, at its orientation; the more active, the thicker."""
     values = activity.numpy()
     k, y, x = np.nonzero(values > 0)
     angle = np.pi * k / len(values)
-    # A cell's axis lies half a pixel to the side of its index.
-    centre = np.stack([x + np.cos(angle) / 2, y + np.sin(angle) / 2], 1)
+    centre = np.stack([x + shift * np.cos(angle), y + shift * np.sin(angle)], 1)
     half = np.stack([np.sin(angle), -np.cos(angle)], 1) / 2
     colours = 0.8 * orientation_colours(len(values)).numpy()[k]
     widths = 3 * values[k, y, x] / (span[1] or 1)
@@ -112,7 +112,7 @@ def _activity(axes: Any, activity: Tensor, span: tuple[float, float]) -> None:
     axes.set(xlim=(-0.5, values.shape[2] - 0.5), ylim=(values.shape[1] - 0.5, -0.5), aspect=1)
 
 
-_PAINTERS: dict[str, Callable[[Any, Tensor, tuple[float, float]], None]] = {
+_PAINTERS: dict[str, Callable[[Any, Tensor, Span, float], None]] = {
     "image": _image,
     "kernel": _kernel,
     "activity": _activity,

@@ -55,7 +55,7 @@ def _per_model(verdict: Verdict) -> list[Row]:
 
 
 def tally(rows: Iterable[Row]) -> str:
-    """Such as "4 of 6 reproduced, 2 partial". Fitted claims are no evidence, so they are not in it."""
+    """Such as "4 of 6 reproduced, 2 partial". Fitted claims are no evidence, and stand apart."""
     counts = Counter(row["status"] for row in rows)
     parts = [f"{counts['reproduced']} of {counts.total() - counts['fitted']} reproduced"]
     others = ("partial", "not_reproduced", "not_run")

@@ -17,6 +17,7 @@ from laminar_torch.experiments.laminart.paper import (
     PAPER,
     PUBLISHED,
     SIZE,
+    firing,
     level,
     settled,
 )
@@ -134,7 +135,7 @@ def projection_field(subject: Subject) -> Measurement:
     plots: dict[str, Plot | Panels] = {
         "profile": Plot("distance, in columns", "H", curves),
         "kernel": Panels("kernel", {"H": kernel}),
-        "point": Panels("activity", {"layer 2/3": output}),
+        "point": firing(model, {"layer 2/3": output}),
     }
     return Measurement(values, plots, {"a point": point})
 

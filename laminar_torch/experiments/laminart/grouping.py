@@ -6,14 +6,17 @@ from torch import Tensor
 from laminar_torch import stimuli
 from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.controls import cut
-from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
+from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
 from laminar_torch.experiments.laminart.paper import (
     NO_CROSS_INHIBITION,
     NO_HORIZONTAL,
     NO_SURROUND,
     PAPER,
     SIZE,
+    by_edge,
+    firing,
     level,
+    on_pixels,
     settled,
 )
 from laminar_torch.experiments.measures import ratio
@@ -54,8 +57,12 @@ def illusory_contour(subject: Subject) -> Measurement:
     """A 5×5 square and a 5×3 rectangle, 5 pixels apart, with their tops aligned."""
     model, image = subject.model, stimuli.gap_figure().image
     state, threshold, k = settled(model, [image]), model.layer23.params.threshold, level(model)
-    layer4, layer23 = state.layer4[0].cpu(), state.layer23[0].cpu()
-    on_edges = layer4[_edges(image, layer4, k)]
+    layer4, layer23 = by_edge(model, state.layer4[0]), by_edge(model, state.layer23[0])
+    edges = _edges(image, layer4, k)
+    on_edges, active = layer4[edges], state.layer4[0].cpu().relu()
+    if on_pixels(model):
+        edges[0] |= edges[0].roll(1, -1)
+        edges[k] |= edges[k].roll(1, -2)
     # The square's four sides, from corner to corner.
     sides = torch.stack(
         [layer4[k, 11, 7:12], layer4[k, 16, 7:12], layer4[0, 12:17, 6], layer4[0, 12:17, 11]]
@@ -63,16 +70,15 @@ def illusory_contour(subject: Subject) -> Measurement:
     gap = layer23[k, :, 12:17].amin(1)
     values = {
         "weakest edge cell": on_edges.min(),
-        "share of layer 4 on edges": ratio(on_edges.relu().sum(), layer4.relu().sum()),
+        "share of layer 4 on edges": ratio(active[edges].sum(), active.sum()),
         "corner / middle of an edge": ratio(sides[:, [0, -1]].mean(), sides[:, 2].mean()),
         "weakest between the tops / Γ": ratio(gap[11], threshold),
         "weakest between the bottoms / Γ": ratio(gap[[14, 16]].max(), threshold),
     }
     columns = range(SIZE[1])
     curves = [Curve("layer 4", columns, layer4[k, 11]), Curve("layer 2/3", columns, layer23[k, 11])]
-    firing = {"layer 4": model.layer23.output(layer4), "layer 2/3": model.layer23.output(layer23)}
     plots: dict[str, Exhibit] = {
-        "layers": Panels("activity", firing),
+        "layers": firing(model, {"layer 4": state.layer4[0], "layer 2/3": state.layer23[0]}),
         "top_edge": Plot("column, along the tops", "activity", curves, threshold=threshold),
     }
     return Measurement(values, plots, {"Fig. 7a": image})
@@ -115,7 +121,8 @@ def spatial_context(subject: Subject) -> Measurement:
     for pitch in PITCHES:
         squares = [(19, 14 + pitch * i, 2, 2) for i in range(-2, 3)]
         images[f"squares {pitch} apart"] = stimuli.boxes(CANVAS, BARS + squares)
-    layer23 = settled(model, list(images.values())).layer23.cpu()
+    cells = settled(model, list(images.values())).layer23
+    layer23 = by_edge(model, cells)
     vertical = layer23[:, 0, 17:23][:, :, [10, 18]].amin(1).mean(1) / threshold
     horizontal = [
         sheet[level(model), [18, 20], 14 - 2 * pitch : 16 + 2 * pitch].min() / threshold
@@ -130,9 +137,7 @@ def spatial_context(subject: Subject) -> Measurement:
     rows = range(CANVAS[0])
     curves = [Curve(name, rows, z[0, :, 10]) for name, z in zip(images, layer23, strict=True)]
     plots: dict[str, Exhibit] = {
-        "layer23": Panels(
-            "activity", dict(zip(images, model.layer23.output(layer23), strict=True))
-        ),
+        "layer23": firing(model, dict(zip(images, cells, strict=True))),
         "left_side": Plot("row, along the left side", "layer 2/3", curves, threshold=threshold),
     }
     return Measurement(values, plots, images)

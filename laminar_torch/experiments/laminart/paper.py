@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from laminar_torch.checkpoint import weights_of
 from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import Control, cut
+from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.published import published
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.training.config import Execution, TrainerOptions
@@ -41,6 +42,29 @@ def settled(model: Any, images: Sequence[Tensor], time: float = SETTLE_TIME, **o
     if not state.layer23.isfinite().all():
         raise DivergenceError("the activity diverged; lower model.integration.dt or the gains")
     return state
+
+
+def on_pixels(model: Any) -> bool:
+    """Whether a cell's axis runs through its pixel, as printed, or between it and the next."""
+    return bool(model.params.simple.shift < 0.25)
+
+
+def by_edge(model: Any, activity: Tensor) -> Tensor:
+    """(…, K, H, W) activity on the edge between each pixel and the next, on the CPU.
+
+    Cells that lie on pixels flank such an edge, and the more active of the two stands for it.
+    """
+    edges = activity.to("cpu", copy=True)
+    for k, axis in ((0, -1), (level(model), -2)) if on_pixels(model) else ():
+        sheet = edges[..., k, :, :]
+        edges[..., k, :, :] = sheet.maximum(sheet.roll(-1, axis))
+    return edges
+
+
+def firing(model: Any, sheets: Mapping[str, Tensor]) -> Panels:
+    """A picture of the activity above layer 2/3's threshold."""
+    above = {name: model.layer23.output(sheet) for name, sheet in sheets.items()}
+    return Panels("activity", above, model.params.simple.shift)
 
 
 def level(model: Any) -> int:

@@ -16,6 +16,7 @@ from laminar_torch.experiments.laminart.paper import (
     PAPER,
     PUBLISHED,
     SIZE,
+    by_edge,
     settled,
 )
 from laminar_torch.experiments.measures import first_crossing, least_rise, ratio
@@ -28,7 +29,7 @@ CLARITY = "mean of [z − Γ]⁺ in the gap"
 
 def _in_gaps(model: Any, images: list[Tensor], gaps: list[range]) -> list[Tensor]:
     """z − Γ at the vertical cells that continue both sides of the inducers."""
-    layer23 = settled(model, images).layer23[:, 0, :, [LEFT - 1, LEFT + WIDTH - 1]].cpu()
+    layer23 = by_edge(model, settled(model, images).layer23)[:, 0, :, [LEFT - 1, LEFT + WIDTH - 1]]
     threshold = model.layer23.params.threshold
     return [z[gap.start : gap.stop] - threshold for z, gap in zip(layer23, gaps, strict=True)]
 

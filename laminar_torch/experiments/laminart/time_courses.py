@@ -15,6 +15,7 @@ from laminar_torch.experiments.laminart.paper import (
     NO_SURROUND,
     PAPER,
     PUBLISHED,
+    by_edge,
     level,
     settled,
 )
@@ -34,7 +35,9 @@ def _record(
     """Times, then layers 4 and 2/3 as (time, contrast, row, column), for horizontal cells."""
     recorder = Recorder("layer4", "layer23")
     settled(model, [contrast * FIGURE.image for contrast in contrasts], time, recorder=recorder)
-    layer4, layer23 = (recorder[name][:, :, level(model)].cpu().numpy() for name in recorder.names)
+    layer4, layer23 = (
+        by_edge(model, recorder[name])[:, :, level(model)].numpy() for name in recorder.names
+    )
     return recorder.times.numpy(), layer4, layer23
 
 
@@ -197,7 +200,9 @@ def weakened_inhibition(subject: Subject) -> Measurement:
         finals, courses = [], []
         for factor in FACTORS:
             with model.scaled(**{kernel: factor}):
-                final = settled(model, [FIGURE.image]).layer23[0, level(model), *FIGURE.one_sided]
+                final = by_edge(model, settled(model, [FIGURE.image]).layer23)[
+                    0, level(model), *FIGURE.one_sided
+                ]
                 if factor in (1, *MARGINS[kernel].values()):
                     times, _, layer23 = _record(model, (1.0,))
                     courses.append(Curve(f"× {factor:g}", times, layer23[:, 0, *FIGURE.one_sided]))
