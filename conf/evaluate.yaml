@@ -9,7 +9,7 @@ out: null
 model: {}
 backend: auto
 layers: []
-time: 60.0
+time: null
 max_pixels: null
 seeds: null
 fraction: null
@@ -38,5 +38,5 @@ hydra:
 
       With input=:
       layers=[layer4,...]  also saves these layers' activity; layers=all for every one
-      time=60              how long each picture settles, in model time
+      time=T               how long each picture settles; by default the model's own
       max_pixels=N         replaces the limit of 64 million pixels

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import DivergenceError, InputError, unknown
@@ -33,17 +33,18 @@ def _spans(size: int, tile: int, margin: int) -> list[_Span]:
 
 @torch.no_grad()
 def settle_in_tiles(
-    model: nn.Module,
+    model: Any,
     image: Tensor,
     layers: Sequence[str] = ("layer23",),
     *,
-    steps: int = 60,
+    steps: int | None = None,
     tile: int = 512,
     margin: int = 32,
     progress: Callable[[list[Any]], Iterable[Any]] = iter,
 ) -> dict[str, Tensor]:
     """Each named layer's (channel, H, W) activity on a (1, H, W) image, after `steps` steps.
 
+    By default they are those of the model's `viewing_time`.
     Tiles overlap by twice `margin`, and all run for the same time, so they meet without seams.
     `progress` may wrap the list of work, as `tqdm` does.
     """
@@ -51,6 +52,8 @@ def settle_in_tiles(
         raise InputError(f"expected an image of shape (1, height, width), got {tuple(image.shape)}")
     if not 0 <= 2 * margin < tile:
         raise InputError(f"tile={tile} should be more than twice margin={margin}")
+    if steps is None:
+        steps = model.params.integration.steps(model.viewing_time)
     like = next(model.parameters())
     places = list(itertools.product(*(_spans(size, tile, margin) for size in image.shape[1:])))
     together = min(torch.get_num_threads(), 8)

@@ -21,7 +21,7 @@ class EvaluateRequest:
     model: dict[str, Any]
     backend: Backend
     layers: list[str] | str
-    time: Positive
+    time: Positive | None
     max_pixels: Count | None
     seeds: Count | None
     fraction: Positive | None

@@ -67,8 +67,8 @@ def evaluate_experiments(request: EvaluateRequest) -> None:
         for each in experiments
     }
     sources = {paper.citation: _source(request, saved[paper], overrides[paper]) for paper in saved}
-    for paper, rows in results.by_paper(write_report(outcomes, out, commands, sources)).items():
-        log.info("%s: %s", paper, results.tally(rows))
+    for citation, rows in results.by_paper(write_report(outcomes, out, commands, sources)).items():
+        log.info("%s: %s", citation, results.tally(rows))
     log.info("Report: %s", out / "report.html")
 
 

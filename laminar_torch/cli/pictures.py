@@ -54,7 +54,7 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
             model,
             image,
             list({"layer23", *layers}),
-            steps=model.params.integration.steps(request.time),
+            steps=model.params.integration.steps(request.time or model.viewing_time),
             progress=partial(tqdm, desc=path.name, delay=3, leave=False, unit=" batches"),
         )
         arrays = {name: activity[name].numpy() for name in layers}

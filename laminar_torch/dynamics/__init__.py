@@ -10,7 +10,7 @@ from laminar_torch.dynamics.integrators import (
 from laminar_torch.dynamics.recorder import Recorder
 from laminar_torch.dynamics.settling import Settled, settle
 from laminar_torch.dynamics.shunting import Rate, shunting_equilibrium, shunting_rate
-from laminar_torch.dynamics.signals import above_threshold
+from laminar_torch.dynamics.signals import above_threshold, sigmoid
 from laminar_torch.dynamics.stopping import StopRule
 
 __all__ = [
@@ -27,4 +27,5 @@ __all__ = [
     "settle",
     "shunting_equilibrium",
     "shunting_rate",
+    "sigmoid",
 ]

@@ -33,14 +33,15 @@ def settle(
     inputs: Callable[[float], Any] = lambda time: None,
     dt: float = 1.0,
     recorder: Recorder | None = None,
-    observe: Callable[[S], Any] = lambda state: state,
+    observe: Callable[[S, float], Any] = lambda state, time: state,
     compiled: bool = False,
 ) -> Settled[S]:
     """Repeats `state = step(state, inputs(time))` until `stop` holds for every sample.
 
     The state is any tree of tensors whose first axis is the batch. A sample that has stopped is
     frozen, so its result does not depend on the rest of the batch. An input holds for the step that
-    starts at its time. `recorder` is given `observe(state)`. `compiled` makes each step one graph.
+    starts at its time. `recorder` is given `observe(state, time of its last input)`. `compiled`
+    makes each step one graph.
     """
     first = tree_leaves(initial)[0]
     converged = torch.zeros(len(first), dtype=torch.bool, device=first.device)
@@ -49,11 +50,11 @@ def settle(
     poll_every = 1 if first.device.type == "cpu" else ACCELERATOR_POLL_STEPS
     if recorder is not None:
         recorder.clear()
-        recorder.record(0.0, observe(initial))
+        recorder.record(0.0, observe(initial, 0.0))
     for done in range(1, stop.max_steps + 1):
         now = advance(step, now, inputs((done - 1) * dt), stop, dt)
         if recorder is not None and done % recorder.every == 0:
-            recorder.record(done * dt, observe(now.state))
+            recorder.record(done * dt, observe(now.state, (done - 1) * dt))
         may_stop = stop.min_steps <= done < stop.max_steps and done % poll_every == 0
         if may_stop and bool(now.converged.all()):
             break

@@ -1,6 +1,6 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments import laminart
+from laminar_torch.experiments import attention, laminart
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import Control, cut
@@ -23,6 +23,7 @@ __all__ = [
     "Plot",
     "Subject",
     "above",
+    "attention",
     "below",
     "cut",
     "laminart",

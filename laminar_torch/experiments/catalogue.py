@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -25,8 +26,8 @@ class Paper:
     # For a model that is built from another's kernels: that one's checkpoint, and a function from
     # (this model, a freshly developed one of those) to this model on the new kernels.
     developed_from: tuple[str, Callable[[Any, Any], Any]] | None = None
-    # From the default model to one with the paper's printed values, where they can be run.
-    printed: Callable[[Any], Any] | None = None
+    # The model with the paper's printed values, whose results stand beside the default's.
+    printed: Callable[[], Subject] | None = None
 
     def experiment(self, *claims: Claim) -> Callable[[Measure], Measure]:
         """Registers a measuring function as `<paper>.<function>`; its docstring is the method."""
@@ -58,7 +59,7 @@ EXPERIMENTS: Registry[Experiment] = Registry("experiment")
 
 def select(names: str | Sequence[str]) -> list[Experiment]:
     """The experiments that `all`, papers' names or their own names stand for."""
-    every = [EXPERIMENTS[name] for name in EXPERIMENTS]
+    every = sorted((EXPERIMENTS[name] for name in EXPERIMENTS), key=_place)
     chosen: list[Experiment] = []
     for name in [names] if isinstance(names, str) else names:
         found = [each for each in every if name in ("all", each.name, each.paper.name)]
@@ -68,3 +69,9 @@ def select(names: str | Sequence[str]) -> list[Experiment]:
             raise unknown("experiment", name, EXPERIMENTS if near else papers)
         chosen += found
     return list(dict.fromkeys(chosen))
+
+
+def _place(experiment: Experiment) -> tuple[str, float]:
+    """By paper, then by figure."""
+    figures = [claim.figure for claim in experiment.claims if claim.figure is not None]
+    return experiment.paper.citation, min(figures, default=math.inf)

@@ -1,6 +1,7 @@
 """Runs an experiment, with its controls, and judges its claims."""
 
 import dataclasses
+import functools
 import math
 import statistics
 from collections.abc import Sequence
@@ -65,8 +66,13 @@ def run_experiment(experiment: Experiment, subjects: Sequence[Subject]) -> Outco
     outcome = _judge(experiment, subjects)
     if experiment.paper.printed is None:
         return outcome
-    as_printed = Subject(experiment.paper.printed(subjects[0].model))
+    as_printed = _printed_subject(experiment.paper)
     return dataclasses.replace(outcome, printed=_judge(experiment, [as_printed]).verdicts)
+
+
+@functools.cache
+def _printed_subject(paper: Any) -> Subject:
+    return paper.printed()
 
 
 def _judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:

@@ -1,8 +1,9 @@
 """Populations of cells. Each gives its equilibrium or its `Rate`, and keeps no activity.
 
-Equation numbers are those of Grossberg & Williamson (2001), and defaults are its values.
+Equations and defaults are those of Grossberg & Williamson (2001), unless a module names a paper.
 """
 
+from laminar_torch.layers.doog_cells import DOOGCellParameters, DOOGCells
 from laminar_torch.layers.layer4 import (
     Layer4,
     Layer4InterneuronParameters,
@@ -18,10 +19,19 @@ from laminar_torch.layers.layer23 import (
 )
 from laminar_torch.layers.lgn import LGN, LGNParameters
 from laminar_torch.layers.retina import Retina, RetinaParameters
+from laminar_torch.layers.shunting_layer23 import ShuntingLayer23, ShuntingLayer23Parameters
+from laminar_torch.layers.sigmoid_layer4 import (
+    SigmoidInterneuronParameters,
+    SigmoidInterneurons,
+    SigmoidLayer4,
+    SigmoidLayer4Parameters,
+)
 from laminar_torch.layers.simple_cells import SimpleCellParameters, SimpleCells
 
 __all__ = [
     "LGN",
+    "DOOGCellParameters",
+    "DOOGCells",
     "LGNParameters",
     "Layer4",
     "Layer4InterneuronParameters",
@@ -35,6 +45,12 @@ __all__ = [
     "Layer23Parameters",
     "Retina",
     "RetinaParameters",
+    "ShuntingLayer23",
+    "ShuntingLayer23Parameters",
+    "SigmoidInterneuronParameters",
+    "SigmoidInterneurons",
+    "SigmoidLayer4",
+    "SigmoidLayer4Parameters",
     "SimpleCellParameters",
     "SimpleCells",
 ]

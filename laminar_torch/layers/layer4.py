@@ -30,11 +30,14 @@ class Layer4(nn.Module):
         self.params = params
         self.inhibition = SharedKernel(orientations, params.diameter)
 
+    def surround(self, interneurons: Tensor, boundary: Boundary) -> Tensor:
+        return self.inhibition(interneurons, boundary)
+
     def forward(
         self, bottom_up: Tensor, layer6: Tensor, interneurons: Tensor, boundary: Boundary
     ) -> Tensor:
         excitation = bottom_up.add(layer6, alpha=self.params.layer6_gain)
-        return shunting_equilibrium(excitation, self.inhibition(interneurons, boundary))
+        return shunting_equilibrium(excitation, self.surround(interneurons, boundary))
 
 
 @parameters

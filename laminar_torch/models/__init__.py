@@ -1,6 +1,17 @@
 """Circuits: each wires layers together and says which law trains which connection."""
 
+from laminar_torch.models.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.circuit import MODELS, Circuit, Plasticity
 from laminar_torch.models.laminart import Laminart, LaminartParameters, LaminartState
 
-__all__ = ["MODELS", "Circuit", "Laminart", "LaminartParameters", "LaminartState", "Plasticity"]
+__all__ = [
+    "MODELS",
+    "Attention",
+    "AttentionParameters",
+    "AttentionState",
+    "Circuit",
+    "Laminart",
+    "LaminartParameters",
+    "LaminartState",
+    "Plasticity",
+]

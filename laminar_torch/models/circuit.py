@@ -51,6 +51,11 @@ class Circuit(nn.Module):
         """A new model with the default parameters, except for `overrides`."""
         return cls(overridden(cls.Parameters(), overrides, "model."))
 
+    @property
+    def viewing_time(self) -> float:
+        """How long a picture is shown, in model time, where the user does not say."""
+        return 60.0
+
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the same weights, under other parameters."""
         model = type(self)(overridden(self.params, overrides, "model."))

@@ -30,7 +30,7 @@ def over_time(given: Input, prepare: Callable[[Tensor], Tensor]) -> Callable[[fl
 def stop_rule(stop: StopRule, steps: int | None, *inputs: Input | None) -> StopRule:
     """When a call ends. Under a changing input, rest does not mean that all is over."""
     stop = stop if steps is None else stop.fixed(steps)
-    if any(map(callable, inputs)) and stop.min_steps == 0:
+    if any(map(callable, inputs)) and stop.min_steps < stop.max_steps:
         raise InputError("an input that changes in time has no end; say how long with steps=")
     return stop
 
@@ -57,7 +57,7 @@ def check_images(images: Any, like: Tensor, what: str = "images") -> None:
     check_values(images, like, what)
 
 
-def check_values(values: Tensor, like: Tensor, what: str) -> None:
+def check_values(values: Tensor, like: Tensor, what: str, least: float | None = None) -> None:
     """Requires finite values with the dtype and device of `like`."""
     if values.dtype != like.dtype or values.device != like.device:
         raise InputError(
@@ -68,6 +68,8 @@ def check_values(values: Tensor, like: Tensor, what: str) -> None:
     # A sum is finite only if every term is, and takes one operation.
     if has_data and not math.isfinite(values.sum().item()) and not values.isfinite().all():
         raise InputError(f"expected finite {what}, got NaN or infinity")
+    if has_data and least is not None and (lowest := values.min().item()) < least:
+        raise InputError(f"expected {what} of at least {least}, got {lowest:.3g}")
 
 
 def continued(rest: Any, initial: Any) -> Any:

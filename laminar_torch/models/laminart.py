@@ -148,7 +148,6 @@ class Laminart(Circuit):
             recorder.channels = channel_labels(self.params.orientations)
         if self.runs_fused(first, *(start or ()), obstacle=obstacle):
             return LaminartState(*settle_fused(self, first, start, stop, boundary))
-        observe = partial(self._populations, boundary=boundary)
         final, converged, taken = settle(
             partial(self._step, boundary=boundary),
             start or self._rest(first),
@@ -156,10 +155,10 @@ class Laminart(Circuit):
             inputs=over_time(images, lambda frame: self.retina(like_first(frame, first), boundary)),
             dt=self.params.integration.dt,
             recorder=recorder,
-            observe=observe,
+            observe=lambda now, time: self._populations(now, boundary),
             compiled=self.compile_step,
         )
-        return LaminartState(**observe(final), converged=converged, steps=taken)
+        return LaminartState(**self._populations(final, boundary), converged=converged, steps=taken)
 
     def _rest(self, images: Tensor) -> Integrated:
         channels = [2] + 3 * [self.params.orientations]

@@ -86,7 +86,7 @@ def _section(outcome: Outcome, rows: list[results.Row], gallery: _Gallery) -> di
         stimulus = gallery.draw(
             f"{experiment.name}.stimuli", {"": [Panels("image", first.stimuli)]}
         )
-    claims, shown = [], set()
+    claims, shown = [], set[str]()
     for verdict, row in zip(outcome.verdicts, rows, strict=True):
         names = _plot_names(verdict)
         shown.update(names)

@@ -32,6 +32,8 @@ class Stage:
     phases: dict[FileName, Phase]
     # Whether a checkpoint also holds the weights at the end of each phase. For small models.
     embed_snapshots: bool = False
+    # The stage's own values of the model's parameters. `model.KEY` overrides them.
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not any(phase.images for phase in self.phases.values()):

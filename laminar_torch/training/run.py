@@ -12,7 +12,7 @@ from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
-from laminar_torch.parameters import from_plain, to_plain
+from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.training.config import Development
 from laminar_torch.training.curriculum import Curriculum, Span
 from laminar_torch.training.divergence import check_activity, check_weights
@@ -53,14 +53,15 @@ class Run:
     def new(cls, development: Development, init: Checkpoint | None = None) -> Self:
         """A run from zero weights, or from the weights and parameters of `init`."""
         stage = development.stage
+        overrides = flatten(stage.parameters) | flatten(development.model)
         if init is None:
-            return cls(development, MODELS[stage.model].build(development.model))
+            return cls(development, MODELS[stage.model].build(overrides))
         if init.model != stage.model:
             raise CheckpointError(
                 f"{init.path} holds the model {init.model!r}, but stage={stage.name} develops "
                 f"{stage.model!r}; give init= a checkpoint of that model"
             )
-        return cls(development, init.build(development.model))
+        return cls(development, init.build(overrides))
 
     @classmethod
     def resumed(cls, saved: Checkpoint) -> Self:

@@ -6,7 +6,7 @@ from torch._subclasses import FakeTensorMode
 from torch._subclasses.fake_tensor import DataDependentOutputException
 
 import laminar_torch as lt
-from laminar_torch.models import Laminart
+from laminar_torch.models import Attention, Laminart
 from tests.helpers import assert_same_state, rectangles, same_weights
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
@@ -20,8 +20,8 @@ compiler_warnings = pytest.mark.filterwarnings(
 def fake_cuda():
     """Gives a function that builds a model whose tensors are fake, and on CUDA."""
 
-    def build(overrides=None):
-        model = Laminart.build(overrides)
+    def build(overrides=None, kind=Laminart):
+        model = kind.build(overrides)
         for module in model.modules():
             for store in (module._parameters, module._buffers):
                 for name, real in store.items():
@@ -42,6 +42,12 @@ def test_a_learning_step_stays_on_the_device(fake_cuda, boundary, method, size):
     for name, (weight, law) in model.plasticity().items():
         law.accumulate(weight, coactivities[name])
         law.step()
+    assert {field.device.type for field in state} == {"cuda"}
+
+
+def test_the_attention_model_stays_on_the_device(fake_cuda):
+    images = torch.empty(2, 1, 12, 9, device="cuda")
+    state = fake_cuda(kind=Attention)(images, images, steps=2)
     assert {field.device.type for field in state} == {"cuda"}
 
 

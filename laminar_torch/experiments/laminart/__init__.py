@@ -1,4 +1,4 @@
-"""Grossberg & Williamson (2001). Importing a module registers its experiments, in this order."""
+"""Grossberg & Williamson (2001). Importing a module registers its experiments."""
 
 from laminar_torch.experiments.laminart import (
     development,

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from laminar_torch.checkpoint import weights_of
+from laminar_torch.checkpoint import read, weights_of
 from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import Control, cut
@@ -20,7 +20,12 @@ from laminar_torch.experiments.subject import Subject
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.run import Run
 
-PAPER = Paper("laminart", "Grossberg & Williamson (2001)", "layer23")
+PAPER = Paper(
+    "laminart",
+    "Grossberg & Williamson (2001)",
+    "layer23",
+    printed=lambda: Subject.of(read("layer23_printed")),
+)
 PUBLISHED = published("laminart")
 
 BEFORE, AFTER = "before_eye_opening", "after_eye_opening"
@@ -35,10 +40,10 @@ NO_SURROUND = cut("W_plus", text="layer 6-to-4 inhibition (W⁺) cut")
 NO_DISYNAPTIC = cut("T_plus", text="layer 2/3 inhibition (T⁺) cut")
 
 
-def settled(model: Any, images: Sequence[Tensor], time: float = SETTLE_TIME, **options: Any) -> Any:
-    """The state after `time` on each (1, H, W) image."""
+def settled(model: Any, images: Sequence[Tensor]) -> Any:
+    """The state after `SETTLE_TIME` on each (1, H, W) image."""
     batch = torch.stack(list(images)).to(next(model.parameters()))
-    state = model(batch, steps=model.params.integration.steps(time), **options)
+    state = model(batch, steps=model.params.integration.steps(SETTLE_TIME))
     if not state.layer23.isfinite().all():
         raise DivergenceError("the activity diverged; lower model.integration.dt or the gains")
     return state

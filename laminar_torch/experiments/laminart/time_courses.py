@@ -6,7 +6,6 @@ import numpy as np
 import torch
 
 from laminar_torch import stimuli
-from laminar_torch.dynamics import Recorder
 from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
 from laminar_torch.experiments.laminart.paper import (
@@ -25,7 +24,7 @@ from laminar_torch.experiments.subject import Subject
 FIGURE = stimuli.gap_figure()
 # The paper does not give its three levels. These span the training images' range.
 CONTRASTS = (0.5, 1.0, 2.0)
-# Recording takes the slower torch path, so it ends once the courses are flat.
+# By these times the courses are flat.
 SHOWN_TIME, EDGE_TIME = 60.0, 30.0
 
 
@@ -33,12 +32,18 @@ def _record(
     model: Any, contrasts: tuple[float, ...], time: float = SHOWN_TIME
 ) -> tuple[Any, Any, Any]:
     """Times, then layers 4 and 2/3 as (time, contrast, row, column), for horizontal cells."""
-    recorder = Recorder("layer4", "layer23")
-    settled(model, [contrast * FIGURE.image for contrast in contrasts], time, recorder=recorder)
-    layer4, layer23 = (
-        by_edge(model, recorder[name])[:, :, level(model)].numpy() for name in recorder.names
-    )
-    return recorder.times.numpy(), layer4, layer23
+    images = torch.stack([contrast * FIGURE.image for contrast in contrasts])
+    images, integration = images.to(next(model.parameters())), model.params.integration
+    # Step by step, since a recorder would send the whole settle down the slower torch path.
+    states = [model(images, steps=1)]
+    while len(states) < integration.steps(time):
+        states.append(model(images, steps=1, initial=states[-1]))
+    courses = []
+    for name in ("layer4", "layer23"):
+        frames = [getattr(state, name) for state in states]
+        course = by_edge(model, torch.stack([0 * frames[0], *frames]))
+        courses.append(course[:, :, level(model)].numpy())
+    return np.arange(len(states) + 1) * integration.dt, courses[0], courses[1]
 
 
 def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None = None) -> Plot:
@@ -80,7 +85,7 @@ def edge_dynamics(subject: Subject) -> Measurement:
     times, layer4, layer23 = _record(fine, CONTRASTS, EDGE_TIME)
     on_edge = {"layer 4": layer4[:, :, *FIGURE.edge], "layer 2/3": layer23[:, :, *FIGURE.edge]}
     left = [ratio(course[-1], course.max()) for course in on_edge["layer 4"].T]
-    values = {"layer 4: final / peak": np.mean(left)}
+    values = {"layer 4: final / peak": float(np.mean(left))}
     for layer, courses in on_edge.items():
         peaks = [-peak_time(times, course) for course in courses.T]
         values[f"{layer}: least advance of the peak"] = least_rise(peaks)

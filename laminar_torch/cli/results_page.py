@@ -1,0 +1,50 @@
+"""`python -m laminar_torch.cli.results_page RESULTS.json PAGE.md` rewrites the page's tables."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+from laminar_torch.files import write_text
+from laminar_torch.reporting.results import Row, by_paper, number, tally
+
+BEGIN, END = "<!-- generated -->", "<!-- end -->"
+
+
+def tables(rows: list[Row]) -> str:
+    """Markdown: a tally and a table for each paper."""
+    lines = []
+    for paper, own in by_paper(rows).items():
+        seeds = max(len(row["seeds"]) for row in own)
+        lines += [f"## {paper}", "", f"**{tally(own)}**, over {seeds} seeds.", ""]
+        lines += ["| Fig. | Claim | Verdict | Measured (accepted) | Printed |", "|---" * 5 + "|"]
+        lines += [_line(row) for row in own] + [""]
+        notes = [row for row in own if row["note"]]
+        lines += [f"- **{row['claim']}** {row['note']}" for row in notes] + [""] * bool(notes)
+    return "\n".join(lines)
+
+
+def _line(row: Row) -> str:
+    accepted = {check["measure"]: check["accepted"] for check in row["checks"]}
+    measured = [
+        f"{name}: {number(row['measured'].get(name))} ({text})" for name, text in accepted.items()
+    ]
+    verdict = row["status"].replace("_", " ")
+    printed = row["printed"]["status"].replace("_", " ") if row["printed"] else ""
+    cells = [str(row["figure"] or "text"), row["claim"], verdict, "<br>".join(measured), printed]
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+
+
+def rewrite(results: Path, page: Path) -> None:
+    """Replaces what lies between the page's two markers."""
+    generated = f"{BEGIN}\n\n{tables(json.loads(results.read_text()))}\n{END}"
+    text, found = re.subn(f"{BEGIN}.*{END}", lambda _: generated, page.read_text(), flags=re.DOTALL)
+    if not found:
+        raise SystemExit(f"error: {page} has no {BEGIN} and {END}; add them where the tables go")
+    write_text(page, text)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3 or not all(Path(name).is_file() for name in sys.argv[1:]):
+        raise SystemExit("error: give two existing files: results.json, and the page to rewrite")
+    rewrite(*map(Path, sys.argv[1:]))

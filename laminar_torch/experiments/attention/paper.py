@@ -1,0 +1,56 @@
+"""What the experiments on this paper share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from laminar_torch.errors import DivergenceError
+from laminar_torch.experiments.attention.scaling import (
+    PUBLISHED,
+    as_printed,
+    with_developed_kernels,
+)
+from laminar_torch.experiments.catalogue import Paper
+from laminar_torch.experiments.controls import cut
+from laminar_torch.experiments.subject import Subject
+
+PAPER = Paper(
+    "attention",
+    "Raizada & Grossberg (2001)",
+    "attention",
+    developed_from=("layer23", with_developed_kernels),
+    printed=lambda: Subject(as_printed()),
+)
+INPUTS = PUBLISHED["inputs"]
+LEVEL = math.pi / 2
+OUTPUT = "layer 2/3 output, summed across"
+
+NO_HORIZONTAL = cut("H", "H_V2", text="horizontal connections (H) cut in both areas")
+NO_SURROUND = cut("W_plus", text="layer 6-to-4 inhibition (W⁺) cut")
+NO_ATTENTION = cut("attention_to_layer6", "attention_to_layer23", text="attention's routes cut")
+
+
+def viewed(
+    model: Any, images: Sequence[Tensor], attention: Sequence[Tensor] = (), **options: Any
+) -> Any:
+    """The state at the model's read-out time, for each (1, H, W) image and map of attention."""
+    like = next(model.parameters())
+    inputs = [torch.stack(list(each)).to(like) for each in (images, attention) if each]
+    options.setdefault("steps", model.params.integration.steps(model.viewing_time))
+    state = model(*inputs, **options)
+    if not state.layer23.isfinite().all():
+        raise DivergenceError(
+            "the activity diverged; use model.integration.method=exponential_euler"
+        )
+    return state
+
+
+def cross_section(layer: Any, activity: Tensor) -> Tensor:
+    """F(z) of horizontal cells, summed down each column: (…, K, H, W) to (…, W).
+
+    The paper's captions say that its plots are non-zero just where cells are above threshold.
+    """
+    return layer.output(activity[..., activity.shape[-3] // 2, :, :]).sum(-2).cpu()

@@ -1,0 +1,247 @@
+"""V1 and V2 with top-down attention (Raizada & Grossberg 2001)."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from laminar_torch import layers
+from laminar_torch.connections import Boundary
+from laminar_torch.connections.borders import check_boundary
+from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
+from laminar_torch.errors import InputError
+from laminar_torch.models.circuit import Circuit
+from laminar_torch.models.inputs import (
+    Input,
+    at_start,
+    check_images,
+    check_values,
+    continued,
+    like_first,
+    over_time,
+    stop_rule,
+)
+from laminar_torch.models.labels import channel_labels
+from laminar_torch.parameters import NonNegative, Orientations, Positive, parameters
+
+
+@parameters
+class AttentionParameters:
+    """Layer 4 and both kinds of interneuron have the same parameters and kernels in V2 as in V1."""
+
+    orientations: Orientations = 2
+    retina: layers.RetinaParameters = layers.RetinaParameters()
+    lgn: layers.LGNParameters = layers.LGNParameters(speed=1.25)
+    simple: layers.DOOGCellParameters = layers.DOOGCellParameters()
+    layer6: layers.Layer6Parameters = layers.Layer6Parameters()
+    layer4: layers.SigmoidLayer4Parameters = layers.SigmoidLayer4Parameters()
+    layer4_interneurons: layers.SigmoidInterneuronParameters = layers.SigmoidInterneuronParameters()
+    layer23: layers.ShuntingLayer23Parameters = layers.ShuntingLayer23Parameters()
+    layer23_interneurons: layers.Layer23InterneuronParameters = layers.Layer23InterneuronParameters(
+        speed=2.5
+    )
+    v2_layer6: layers.Layer6Parameters = layers.Layer6Parameters(input_gain=1.0)  # V₁₂⁶
+    v2_layer23: layers.ShuntingLayer23Parameters = layers.ShuntingLayer23Parameters(
+        diameter=19.0, inhibition_gain=0.625
+    )
+    v1_to_v2_layer4: NonNegative = 5.0  # V₁₂⁴
+    v2_to_v1: NonNegative = 1.0  # V₂₁
+    attention_to_layer6: NonNegative = 1.0
+    attention_to_layer23: NonNegative = 3.0  # a_excit
+    attention_to_interneurons: NonNegative = 0.5  # a_inhib
+    readout_time: Positive = 1000.0  # when the paper's figures are read; it does not say
+    # The interneurons are 200 times as fast as layer 2/3, which explicit methods cannot bear.
+    integration: Integration = Integration("exponential_euler", 4.0)
+    stop: StopRule = StopRule(tolerance=1e-5, max_steps=500)
+
+
+class Integrated(NamedTuple):
+    """The populations that are integrated in time: their activities, or their rates."""
+
+    lgn: Any
+    layer4_interneurons: Any
+    layer23: Any
+    layer23_interneurons: Any
+    v2_layer4_interneurons: Any
+    v2_layer23: Any
+    v2_layer23_interneurons: Any
+
+
+class AttentionState(NamedTuple):
+    """As `LaminartState` for V1, and under `v2_` for V2."""
+
+    lgn: Tensor
+    simple: Tensor
+    layer6: Tensor
+    layer4: Tensor
+    layer4_interneurons: Tensor
+    layer23: Tensor
+    layer23_interneurons: Tensor
+    v2_layer6: Tensor
+    v2_layer4: Tensor
+    v2_layer4_interneurons: Tensor
+    v2_layer23: Tensor
+    v2_layer23_interneurons: Tensor
+    converged: Tensor
+    steps: Tensor
+
+
+class Attention(Circuit):
+    """Two laminar areas. Its kernels do not learn: they are scaled from a developed `Laminart`."""
+
+    name = "attention"
+    Parameters = AttentionParameters
+    params: AttentionParameters
+    pathways = {
+        "H": ("layer23.horizontal.weight",),
+        "H_V2": ("v2_layer23.horizontal.weight",),
+        "W_plus": ("layer4.inhibition.weight",),
+        "W_minus": ("layer4_interneurons.inhibition.weight",),
+        "T_plus": ("layer23.inhibition.weight", "v2_layer23.inhibition.weight"),
+        "T_minus": ("layer23_interneurons.inhibition.weight",),
+        "lgn_to_cortex": ("simple.gain",),
+        "layer6_to_lgn": ("lgn.centre_gain", "lgn.surround_gain"),
+        "layer6_to_layer4": ("layer4.layer6_gain", "layer4_interneurons.layer6_gain"),
+        "layer4_to_layer23": ("layer23.layer4_gain", "v2_layer23.layer4_gain"),
+        "layer23_to_layer6": ("layer6.feedback_gain", "v2_layer6.feedback_gain"),
+        "v1_to_v2": ("v2_layer6.input_gain", "v1_to_v2_layer4"),
+        "v2_to_v1": ("v2_to_v1",),
+        "attention_to_layer6": ("attention_to_layer6",),
+        "attention_to_layer23": ("attention_to_layer23", "attention_to_interneurons"),
+    }
+
+    def __init__(self, params: AttentionParameters | None = None) -> None:
+        super().__init__(params)
+        params, count = self.params, self.params.orientations
+        self.retina = layers.Retina(params.retina)
+        self.lgn = layers.LGN(params.lgn)
+        self.simple = layers.DOOGCells(params.simple, count)
+        self.layer6 = layers.Layer6(params.layer6)
+        self.layer4 = layers.SigmoidLayer4(params.layer4, count)
+        self.layer4_interneurons = layers.SigmoidInterneurons(params.layer4_interneurons, count)
+        self.layer23 = layers.ShuntingLayer23(params.layer23, count)
+        self.layer23_interneurons = layers.Layer23Interneurons(params.layer23_interneurons, count)
+        self.v2_layer6 = layers.Layer6(params.v2_layer6)
+        self.v2_layer23 = layers.ShuntingLayer23(params.v2_layer23, count)
+
+    @property
+    def viewing_time(self) -> float:
+        return self.params.readout_time
+
+    def forward(
+        self,
+        images: Input,
+        attention: Input | None = None,
+        *,
+        steps: int | None = None,
+        boundary: Boundary = "reflect",
+        initial: AttentionState | None = None,
+        stop: StopRule | None = None,
+        recorder: Recorder | None = None,
+    ) -> AttentionState:
+        """Settles as `Laminart` does, under a map of `attention` or a movie of maps.
+
+        A map is (H, W), (1, H, W) or (B, 1, H, W); (B, K, H, W) attends by orientation.
+        """
+        first = at_start(images)
+        check_images(first, self.layer4.inhibition.weight)
+        check_boundary(boundary)
+        self.runs_fused()  # refuses backend="fused"
+        stop = stop_rule(stop or self.params.stop, steps, images, attention)
+        rest = self._rest(first)
+        retina = over_time(images, lambda frame: self.retina(like_first(frame, first), boundary))
+        focus = first.new_zeros(first.shape[2:]) if attention is None else attention
+        top_down = over_time(focus, partial(_checked_attention, like=rest.layer23))
+        if recorder is not None:
+            recorder.channels = channel_labels(self.params.orientations)
+        final, converged, taken = settle(
+            partial(self._step, boundary=boundary),
+            rest if initial is None else continued(rest, initial),
+            stop,
+            inputs=lambda time: (retina(time), top_down(time)),
+            dt=self.params.integration.dt,
+            recorder=recorder,
+            observe=lambda now, time: self._populations(now, top_down(time), boundary),
+            compiled=self.compile_step,
+        )
+        end = (stop.max_steps - 1) * self.params.integration.dt
+        cells = self._populations(final, top_down(end), boundary)
+        return AttentionState(**cells, converged=converged, steps=taken)
+
+    def _rest(self, images: Tensor) -> Integrated:
+        channels = [2] + 6 * [self.params.orientations]
+        return Integrated(*(images.new_zeros(len(images), n, *images.shape[2:]) for n in channels))
+
+    def _populations(
+        self, now: Integrated, attention: Tensor, boundary: Boundary
+    ) -> dict[str, Tensor]:
+        """The integrated populations, and layers 6 and 4 in equilibrium (eq. 15, 18, 22, 23)."""
+        params, simple = self.params, self.simple(now.lgn, boundary)
+        output, top_down = self.layer23.output(now.layer23), params.attention_to_layer6 * attention
+        v2_layer6 = self.v2_layer6(output, self.v2_layer23.output(now.v2_layer23), top_down)
+        layer6 = self.layer6(simple, output, params.v2_to_v1 * v2_layer6 + top_down)
+        to_v2 = params.v1_to_v2_layer4 * output
+        return {
+            **now._asdict(),
+            "simple": simple,
+            "layer6": layer6,
+            "layer4": self.layer4(simple, layer6, now.layer4_interneurons, boundary),
+            "v2_layer6": v2_layer6,
+            "v2_layer4": self.layer4(to_v2, v2_layer6, now.v2_layer4_interneurons, boundary),
+        }
+
+    def _rates(
+        self, now: Integrated, retina: Tensor, attention: Tensor, boundary: Boundary
+    ) -> Integrated:
+        cells, params = self._populations(now, attention, boundary), self.params
+        rates = [self.lgn(retina, cells["layer6"], boundary)]
+        for area, layer23 in (("", self.layer23), ("v2_", self.v2_layer23)):
+            m, z, s = (cells[area + name] for name in Integrated._fields[1:4])
+            horizontal = layer23.lateral(layer23.output(z), boundary)
+            rates += [
+                self.layer4_interneurons(m, cells[area + "layer6"], boundary),
+                layer23(
+                    cells[area + "layer4"], horizontal + params.attention_to_layer23 * attention, s
+                ),
+                self.layer23_interneurons(
+                    s, horizontal + params.attention_to_interneurons * attention
+                ),
+            ]
+        return Integrated(*rates)
+
+    def _step(
+        self, now: Integrated, drive: tuple[Tensor, Tensor], boundary: Boundary
+    ) -> Integrated:
+        return self.params.integration.step(lambda at: self._rates(at, *drive, boundary), now)
+
+    def kernels(self) -> dict[str, Tensor]:
+        """H, H_V2, W_plus, W_minus, T_plus and T_minus as they act, with their gains."""
+        v1, v2, layer4, interneurons = (
+            self.layer23,
+            self.v2_layer23,
+            self.layer4,
+            self.layer4_interneurons,
+        )
+        kernels = {
+            "H": v1.params.kernel_gain * v1.horizontal.weight,
+            "H_V2": v2.params.kernel_gain * v2.horizontal.weight,
+            "W_plus": layer4.params.kernel_gain * layer4.inhibition.weight,
+            "W_minus": interneurons.params.kernel_gain * interneurons.inhibition.weight,
+            "T_plus": v1.params.inhibition_gain * v1.inhibition.weight[:, :, 0, 0],
+            "T_minus": self.layer23_interneurons.inhibition.weight[:, :, 0, 0],
+        }
+        return {name: kernel.detach().clone() for name, kernel in kernels.items()}
+
+
+def _checked_attention(attention: Any, like: Tensor) -> Tensor:
+    batch, count, *size = like.shape
+    shape = list(attention.shape) if isinstance(attention, Tensor) else []
+    allowed = [[], [1], *([b, k] for b in (1, batch) for k in (1, count))]
+    if shape[-2:] != size or shape[:-2] not in allowed:
+        given = tuple(shape) if isinstance(attention, Tensor) else type(attention).__name__
+        raise InputError(
+            f"expected attention of shape {tuple(size)} or {(batch, 1, *size)}, got {given}; "
+            "lt.stimuli.spotlight makes one"
+        )
+    check_values(attention, like, "attention", least=0)
+    return attention

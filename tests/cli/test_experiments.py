@@ -1,0 +1,95 @@
+import csv
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+
+import laminar_torch as lt
+from laminar_torch.cli import fit_attention
+
+SUPPORT = "experiment=laminart.support_ratio"
+
+
+def results(folder):
+    return json.loads(Path(folder, "results.json").read_text())
+
+
+def test_a_report_s_files_and_its_command_redraws_it(cli):
+    Path("my data.csv").write_text("support;=mine;sd\n0,5;0,02;0,01\n0,75;0,04;0,01\n")
+    code, output, _ = cli(
+        "evaluate", SUPPORT, "out=a", "overlay=my data.csv", "model.lgn.speed=0.3"
+    )
+    assert code == 0 and "of 2 reproduced" in output
+    row = results("a")[0]
+    assert row.keys() >= {
+        "experiment",
+        "paper",
+        "claim",
+        "published",
+        "measured",
+        "control",
+        "status",
+    }
+    assert row["figure"] == 9 and row["measured"] != row["control"] and row["printed"]["status"]
+    plot = Path("a/plots/laminart.support_ratio.clarity")
+    assert "=mine" in Path(f"{plot}.svg").read_text()
+    points = list(csv.reader(Path(f"{plot}.csv").read_text().splitlines()))
+    assert ["data", "", "'=mine", "0.75", "0.04", "0.01"] in points and len(points) == 1 + 2 + 12
+    words = shlex.split(row["command"])
+    assert cli("evaluate", *words[words.index(SUPPORT) :], "out=b")[0] == 0
+    assert results("b") == results("a")
+
+
+def test_seeds_develop_once_and_feed_both_papers(cli):
+    both = "experiment=[laminart.support_ratio,attention.crossover]"
+    code, output, _ = cli("evaluate", both, "seeds=2", "fraction=0.08", "out=o")
+    assert code == 0 and output.count("Developing seed") == 2
+    for row in (results("o")[0], results("o")[2]):
+        first, second = (seed["measured"] for seed in row["seeds"])
+        assert first != second
+    assert "Developing" not in cli("evaluate", SUPPORT, "seeds=2", "fraction=0.08", "out=o")[1]
+
+
+def test_a_checkpoint_without_a_history_leaves_development_not_run(cli, adult):
+    lt.save(adult, "bare.ckpt")
+    assert cli("evaluate", "experiment=laminart.clustering", "ckpt=bare.ckpt", "out=o")[0] == 0
+    assert results("o")[0]["status"] == "not_run" and "train.py" in results("o")[0]["note"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["experiment=laminat"], "did you mean 'laminart'"),
+        (["experiment=flankers"], "did you mean 'laminart.flankers'"),
+        (["experiment=laminart", "ckpt=attention"], "holds the model 'attention'"),
+        (["experiment=attention", "ckpt=layer23"], "holds the model 'laminart'"),
+        (["experiment=all", "model.layer23.treshold=1"], "model.layer23.threshold"),
+        (["experiment=all", "seeds=0"], "seeds=0"),
+        (["experiment=all", "fraction=0.1"], "add seeds="),
+        (["experiment=all", "input=a.png"], "only one"),
+        (["experiment=all", "layers=all"], "is for input="),
+        (["experiment=all", "overlay=a.csv"], "one experiment"),
+        ([SUPPORT, "overlay=a.csv"], "not a file"),
+        ([SUPPORT, "model.integration.dt=40"], "diverged"),
+    ],
+)
+def test_bad_requests(refused, arguments, words):
+    assert words in refused("evaluate", *arguments)
+
+
+def test_the_attention_model_runs_on_a_picture(cli):
+    from PIL import Image
+
+    Image.fromarray(lt.stimuli.gap_figure(200).image[0].byte().numpy()).save("gap.png")
+    assert cli("evaluate", "input=gap.png", "ckpt=attention", "layers=v2_layer23", "out=o")[0] == 0
+    assert Path("o/gap.png").exists()
+
+
+def test_the_attention_model_is_built_from_any_developed_checkpoint(tmp_path):
+    arguments = ["ckpt=layer23_printed", "generations=0", f"out={tmp_path}/own.ckpt"]
+    fit_attention.main(arguments)
+    own, shipped = lt.load(tmp_path / "own.ckpt"), lt.load("attention")
+    assert own.params == shipped.params and not own.kernels()["H"].equal(shipped.kernels()["H"])
+    with pytest.raises(SystemExit):
+        fit_attention.main(arguments)

@@ -1,0 +1,45 @@
+import math
+
+import pytest
+
+import laminar_torch as lt
+from laminar_torch.experiments import Claim, above, cut, near
+from laminar_torch.experiments.measures import first_crossing, peak_time, ratio
+from laminar_torch.experiments.published import published
+from laminar_torch.resources import PUBLISHED
+
+
+@pytest.mark.parametrize(
+    ("measured", "controls", "fitted", "status"),
+    [
+        ([2, 2.4], [0, math.nan], False, "reproduced"),
+        ([2, 2.4], [0, 0], True, "fitted"),
+        ([2, 3], [0, 0], True, "partial"),
+        ([2, 2, 0], [0, 0, 0], False, "partial"),
+        ([2, 0], [0, 0], False, "not_reproduced"),
+        ([2], [9], False, "not_reproduced"),
+        ([math.nan], [0], True, "not_reproduced"),
+        ([], [], False, "not_run"),
+    ],
+)
+def test_status(measured, controls, fitted, status):
+    claim = Claim("It doubles.", [above("x", 1), near("x", 2)], cut("H"), fitted=fitted)
+    assert claim.status(*([{"x": x} for x in side] for side in (measured, controls))) == status
+
+
+def test_a_claim_needs_an_effect():
+    with pytest.raises(lt.InputError, match="effect exists"):
+        Claim("It is 2.", [near("x", 2)], cut("H"))
+
+
+def test_measures():
+    assert first_crossing([0, 2, 4], [0, 1, 3], 2) == 3
+    assert peak_time(range(6), [-((t - 2.3) ** 2) for t in range(6)]) == pytest.approx(2.3)
+    undefined = ratio(0, 0), first_crossing([0, 1], [0, 1], 2), peak_time(range(4), range(4))
+    assert all(map(math.isnan, undefined))
+
+
+@pytest.mark.parametrize("path", list(PUBLISHED.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_published_value_has_its_figure_and_method(path):
+    for entry in published(path.stem).values():
+        assert "figure" in entry and entry["method"] and len(entry) > 2

@@ -1,0 +1,77 @@
+"""Each paper's verdicts on its shipped checkpoint, and that breaking a mechanism turns them."""
+
+import dataclasses
+import json
+
+import pytest
+
+import laminar_torch as lt
+from laminar_torch import checkpoint
+from laminar_torch.experiments import EXPERIMENTS, Subject, run_experiment, select
+from tests.conftest import ROOT
+
+DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())
+HOLDS = ("reproduced", "fitted")
+
+
+def without_printed(experiment):
+    return dataclasses.replace(
+        experiment, paper=dataclasses.replace(experiment.paper, printed=None)
+    )
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    names = {experiment.paper.checkpoint for experiment in select("all")}
+    return {name: Subject.of(checkpoint.read(name)) for name in names}
+
+
+@pytest.mark.parametrize("name", [each.name for each in select("all") if each.claims])
+def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
+    experiment = without_printed(EXPERIMENTS[name])
+    subject = shipped[experiment.paper.checkpoint]
+    weights = checkpoint.weights_of(subject.model)
+    verdicts = run_experiment(experiment, [subject]).verdicts
+    documented = [row for row in DOCUMENTED if row["experiment"] == name]
+    assert [row["claim"] for row in documented] == [each.claim.text for each in verdicts]
+    for row, verdict in zip(documented, verdicts, strict=True):
+        assert verdict.status in HOLDS or row["status"] not in HOLDS, row["claim"]
+        assert row["status"] in HOLDS or row["note"], "a miss must say what was tried"
+        if row["status"] != "not_reproduced":
+            broken = [each.values for each in verdict.controls]
+            assert (
+                verdict.claim.status(broken, broken) == "not_reproduced" and verdict.control_failed
+            )
+    assert all(value.equal(weights[key]) for key, value in subject.model.state_dict().items())
+
+
+@pytest.mark.parametrize(
+    ("name", "pathway", "claim"),
+    [
+        ("laminart.illusory_contour", "H", 2),
+        ("laminart.illusory_contour", "W_plus", 1),
+        ("laminart.gap_dynamics", "T_plus", 3),
+        ("attention.contrast_gain", "lgn_to_cortex", 0),
+        ("attention.real_contour", "H", 1),
+    ],
+)
+def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
+    experiment = without_printed(EXPERIMENTS[name])
+    model = lt.load(experiment.paper.checkpoint)
+    with model.cut(pathway):
+        lt.save(model, tmp_path / "broken.ckpt")
+    outcome = run_experiment(experiment, [Subject.of(checkpoint.read(tmp_path / "broken.ckpt"))])
+    assert outcome.verdicts[claim].status == "not_reproduced"
+
+
+@pytest.mark.parametrize(
+    ("paper", "figures"), [("laminart", range(3, 14)), ("attention", range(1, 6))]
+)
+def test_every_figure_has_a_claim(paper, figures):
+    assert {claim.figure for each in select(paper) for claim in each.claims} >= set(figures)
+
+
+def test_the_results_page_is_generated_from_the_results():
+    from laminar_torch.cli.results_page import tables
+
+    assert tables(DOCUMENTED) in (ROOT / "docs/results.md").read_text()
