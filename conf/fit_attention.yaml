@@ -4,7 +4,7 @@ defaults:
 
 ckpt: layer23
 out: null
-generations: 16
+generations: 12
 seed: 0
 model: {}
 
@@ -16,6 +16,6 @@ hydra:
         python -m laminar_torch.cli.fit_attention out=FILE.ckpt [key=value ...]
 
       ckpt=layer23         the developed model
-      generations=16       of the search; 0 keeps the shipped gains
+      generations=12       of the search; 0 keeps the shipped gains
       seed=0               of the search
       model.KEY=VALUE      any parameter of the V1-V2 model

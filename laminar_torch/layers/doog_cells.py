@@ -15,7 +15,7 @@ from laminar_torch.parameters import NonNegative, Sigma, parameters
 class DOOGCellParameters:
     sigma: Sigma = 0.5  # σ₂; the two Gaussians lie σ₂ / 2 from the axis
     gain: NonNegative = 10.0  # γ
-    shift: Annotated[float, Field(ge=0, le=1)] = 0.5  # puts the axis between pixels; printed: 0
+    shift: Annotated[float, Field(ge=0, le=1)] = 0.0  # 0.5 puts the axis between pixels
 
 
 class DOOGCells(nn.Module):

@@ -49,7 +49,7 @@ class AttentionParameters:
     attention_to_layer6: NonNegative = 1.0
     attention_to_layer23: NonNegative = 3.0  # a_excit
     attention_to_interneurons: NonNegative = 0.5  # a_inhib
-    readout_time: Positive = 1000.0  # when the paper's figures are read; it does not say
+    readout_time: Positive = 240.0  # when the paper's figures are read; it does not say
     # The interneurons are 200 times as fast as layer 2/3, which explicit methods cannot bear.
     integration: Integration = Integration("exponential_euler", 4.0)
     stop: StopRule = StopRule(tolerance=1e-5, max_steps=500)

@@ -33,7 +33,7 @@ def literal_derivatives(kernels, image, att, v, m1, z1, s1, m2, z2, s2):
     u, d = image - blur(image, gaussian(1)), plus(v[0]) - plus(v[1])
     C = np.zeros_like(z1)
     for k, (ny, nx) in enumerate([(0, 1), (1, 0)]):
-        doog = gaussian(0.5, 0.75 * ny, 0.75 * nx) - gaussian(0.5, 0.25 * ny, 0.25 * nx)
+        doog = gaussian(0.5, 0.25 * ny, 0.25 * nx) - gaussian(0.5, -0.25 * ny, -0.25 * nx)
         for D in (doog, -doog):
             R, L = blur(d, plus(D)), blur(-d, plus(-D))
             C[k] += 10 * plus(R + L - abs(R - L))
@@ -114,7 +114,7 @@ def test_the_shipped_kernels_are_the_developed_ones_scaled(adult):
 
 
 def test_the_printed_kernels_have_the_drawn_peaks_and_sums():
-    kernel = scaling.as_printed().kernels()["W_plus"]
+    kernel = scaling.as_printed(240).kernels()["W_plus"]
     assert kernel.sum((2, 3)).flatten().tolist() == pytest.approx([21, 12.5, 12.5, 21], rel=1e-4)
     assert (
         float(kernel[1, 1, 6, 6]) == pytest.approx(0.54) and kernel[1, 1, 6, 0] > kernel[1, 1, 0, 6]

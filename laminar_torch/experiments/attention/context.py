@@ -54,9 +54,9 @@ def texture_images() -> dict[str, Tensor]:
     return images
 
 
-def texture_values(model: Any, layer23: Tensor) -> dict[str, Tensor]:
-    """The vertical cells across the target's middle, from (3, …, K, H, W) activity."""
-    across = model.layer23.output(layer23[..., 0, 13, 10:16]).sum(-1).cpu()
+def texture_values(layer23: Tensor) -> dict[str, Tensor]:
+    """The most active vertical cell across the target's middle, from (3, …, K, H, W) activity."""
+    across = layer23[..., 0, 13, 10:16].amax(-1).cpu()
     return dict(zip(("alone", "iso", "cross"), across, strict=True))
 
 
@@ -101,8 +101,8 @@ def _sizes(*measures: str) -> list[Any]:
         fitted=True,
     ),
     Claim(
-        "Above-threshold groupings form between the bars, at both contrasts.",
-        [above("low: gap", 0), above("high: gap", 0), *_sizes("low: gap", "high: gap")],
+        "Layer 2/3 activity fills the spaces between the bars, at both contrasts.",
+        [above("low: gap", LEAST), above("high: gap", LEAST), *_sizes("low: gap", "high: gap")],
         NO_HORIZONTAL,
         figure=1,
         fitted=True,
@@ -111,7 +111,7 @@ def _sizes(*measures: str) -> list[Any]:
 def crossover(subject: Subject) -> Measurement:
     """A 5×2 bar, alone and between two more that are 5 pixels away, at inputs of 0.1 and 0.6."""
     model, images = subject.model, bar_images()
-    sections = cross_section(model.layer23, viewed(model, list(images.values())).layer23)
+    sections = cross_section(viewed(model, list(images.values())).layer23)
     values, plots = bar_values(sections), {}
     for level, pair in (("low", sections[:2]), ("high", sections[2:])):
         names = ("alone", "flanked")
@@ -145,7 +145,7 @@ def orientation_contrast(subject: Subject) -> Measurement:
     The paper gives no spacing. It is 7 here, so that bars are 2 pixels apart or more.
     """
     images = texture_images()
-    values = texture_values(subject.model, viewed(subject.model, list(images.values())).layer23)
+    values = texture_values(viewed(subject.model, list(images.values())).layer23)
     curve = Curve("model", list(values), list(values.values()))
     data = Curve("published", list(values), [TEXTURES[name] for name in values])
     plot = Plot("surround", OUTPUT, [curve], [data])

@@ -15,10 +15,11 @@ from laminar_torch.models import Attention
 GAINS = {
     "layer4.kernel_gain": (0.3, 2.0),
     "layer4_interneurons.kernel_gain": (0.05, 2.0),
-    "layer23.kernel_gain": (0.4, 2.5),
-    "v2_layer23.kernel_gain": (0.4, 2.5),
+    "layer23.kernel_gain": (0.3, 3.0),
+    "v2_layer23.kernel_gain": (0.3, 3.0),
 }
-LATEST = 640.0
+# Four time constants of layer 2/3. Later on, activity oscillates and spreads outward.
+LATEST = 320.0
 # The effects are a tenth of the levels, and are what the figures are about.
 EFFECT_WEIGHT = 3.0
 
@@ -36,8 +37,8 @@ def best_time(model: Attention) -> tuple[float, float]:
         recorder, steps = Recorder("layer23"), model.params.integration.steps(LATEST)
         viewed(model, list(images.values()), steps=steps, recorder=recorder)
         courses.append(recorder["layer23"].transpose(0, 1))
-    values = context.bar_values(cross_section(model.layer23, courses[0]))
-    values |= context.texture_values(model, courses[1])
+    values = context.bar_values(cross_section(courses[0]))
+    values |= context.texture_values(courses[1])
     misses = {name: values[name] - level for name, level in context.LEVELS.items()}
     terms = [*misses.values(), *(EFFECT_WEIGHT * miss for miss in context.effects(misses).values())]
     error = torch.stack(terms).square().mean(0).sqrt()

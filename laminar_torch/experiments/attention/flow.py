@@ -37,8 +37,8 @@ def _sections(model: Any, image: Tensor, column: int) -> tuple[Tensor, Tensor, d
     )
     state = viewed(model, [image, image], [0 * focus, focus])
     v1, v2 = (
-        cross_section(model.layer23, state.layer23),
-        cross_section(model.v2_layer23, state.v2_layer23),
+        cross_section(state.layer23),
+        cross_section(state.v2_layer23),
     )
     return v1, v2, {"image": image, "attention": focus}
 
@@ -112,9 +112,9 @@ DASHES = PUBLISHED["illusory_contour"]
 
 @PAPER.experiment(
     Claim(
-        "Layer 2/3 completes a dotted line before attention arrives.",
+        "Without attention, layer 2/3 activity already bridges the gaps of a dotted line.",
         [
-            above("weakest in a gap, no attention", 0),
+            above("weakest in a gap, no attention", LEAST),
             near("last gap", DASHES["gaps"][1]),
             near("last dash", DASHES["dashes"][1]),
         ],

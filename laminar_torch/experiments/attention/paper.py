@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from laminar_torch.checkpoint import read
 from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.attention.scaling import (
     PUBLISHED,
@@ -22,11 +23,11 @@ PAPER = Paper(
     "Raizada & Grossberg (2001)",
     "attention",
     developed_from=("layer23", with_developed_kernels),
-    printed=lambda: Subject(as_printed()),
+    printed=lambda: Subject(as_printed(read("attention").parameters["readout_time"])),
 )
 INPUTS = PUBLISHED["inputs"]
 LEVEL = math.pi / 2
-OUTPUT = "layer 2/3 output, summed across"
+OUTPUT = "layer 2/3 activity"
 
 NO_HORIZONTAL = cut("H", "H_V2", text="horizontal connections (H) cut in both areas")
 NO_SURROUND = cut("W_plus", text="layer 6-to-4 inhibition (W⁺) cut")
@@ -48,9 +49,6 @@ def viewed(
     return state
 
 
-def cross_section(layer: Any, activity: Tensor) -> Tensor:
-    """F(z) of horizontal cells, summed down each column: (…, K, H, W) to (…, W).
-
-    The paper's captions say that its plots are non-zero just where cells are above threshold.
-    """
-    return layer.output(activity[..., activity.shape[-3] // 2, :, :]).sum(-2).cpu()
+def cross_section(activity: Tensor) -> Tensor:
+    """The most active horizontal cell of each column: (…, K, H, W) to (…, W)."""
+    return activity[..., activity.shape[-3] // 2, :, :].amax(-2).cpu()

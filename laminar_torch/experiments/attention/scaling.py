@@ -48,9 +48,9 @@ def with_developed_kernels(model: Attention, developed: Any) -> Attention:
     return _with_printed_inhibition(model)
 
 
-def as_printed() -> Attention:
-    """The model with the paper's drawn kernels unscaled, and its cells on the pixels."""
-    model = Attention.build({"simple.shift": 0})
+def as_printed(readout_time: float) -> Attention:
+    """The model with the kernels that the paper draws, unscaled."""
+    model = Attention.build({"readout_time": readout_time})
     for name, connection in _connections(model).items():
         weight, radius = connection.weight, len(connection.window) // 2
         distance = torch.arange(-radius, radius + 1).abs()
@@ -76,7 +76,10 @@ def _connections(model: Attention) -> dict[str, Any]:
 
 
 def _with_printed_inhibition(model: Attention) -> Attention:
-    layers: dict[str, list[Any]] = {"T_plus": [model.layer23, model.v2_layer23], "T_minus": [model.layer23_interneurons]}
+    layers: dict[str, list[Any]] = {
+        "T_plus": [model.layer23, model.v2_layer23],
+        "T_minus": [model.layer23_interneurons],
+    }
     for name, owners in layers.items():
         printed, count = (
             torch.tensor(PUBLISHED["disynaptic_kernels"][name]),
