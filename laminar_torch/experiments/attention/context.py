@@ -91,6 +91,10 @@ def _sizes(*measures: str) -> list[Any]:
         figure=1,
         plots=["low"],
         fitted=True,
+        note="At the fitted time, low-contrast flankers have only just crossed threshold. With "
+        "the cells between pixels and a read-out at time 480, a fit had the published "
+        "facilitation, but it survived cutting H, and that fit failed every claim of Fig. 4 "
+        "and 5.",
     ),
     Claim(
         "At high contrast, the same flankers lower it.",
@@ -106,6 +110,9 @@ def _sizes(*measures: str) -> list[Any]:
         NO_HORIZONTAL,
         figure=1,
         fitted=True,
+        note="The caption calls this activity above threshold, but the plotted values are below "
+        "Γ, and so are ours. At low contrast ours is too high; the fit trades it against "
+        "Fig. 3.",
     ),
 )
 def crossover(subject: Subject) -> Measurement:

@@ -60,6 +60,8 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
         NO_ATTENTION,
         figure=4,
         plots=["cross_section"],
+        note="The unattended line stays just below threshold, where the paper's is above it. No "
+        "kernel gain can change that, as the cells that would act are silent.",
     ),
     Claim(
         "The enhancement flows along the line, beyond the Gaussian, and decays with distance.",
@@ -121,6 +123,8 @@ DASHES = PUBLISHED["illusory_contour"]
         NO_HORIZONTAL,
         figure=5,
         plots=["cross_section"],
+        note="The gaps are bridged below threshold, and the dashes are too weak. The paper's "
+        "unscaled kernels give dashes of the published size, and miss Fig. 1.",
     ),
     Claim(
         "Attention flows along that illusory contour, well beyond the Gaussian.",
@@ -131,6 +135,9 @@ DASHES = PUBLISHED["illusory_contour"]
         ],
         NO_HORIZONTAL,
         figure=5,
+        note="Attention slightly lowers the whole line. Once z is above about 0.3, eq. 20 makes "
+        "further horizontal input inhibitory. None of six readings of the plots, nor the "
+        "paper's own kernels, gave a boost near the published one.",
     ),
 )
 def illusory_contour(subject: Subject) -> Measurement:

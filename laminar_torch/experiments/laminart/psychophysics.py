@@ -64,6 +64,8 @@ def _clarity(gaps: list[Tensor]) -> Any:
         ],
         NO_DISYNAPTIC,
         figure=9,
+        note="None forms below 0.5, but at 0.5 itself the 2-pixel inducers are too weak to close "
+        "the gap. Stronger H closes it, and breaks other claims.",
     ),
 )
 def support_ratio(subject: Subject) -> Measurement:
@@ -94,6 +96,9 @@ def support_ratio(subject: Subject) -> Measurement:
         ],
         NO_SURROUND,
         figure=9,
+        note="Clarity keeps rising, for bars 1, 2, 3, 4, 5 and 8 pixels long. The fall needs a "
+        "W⁺ that reaches sideways, which the default does not develop. The printed preset "
+        "does, and shows the inverted U.",
     ),
     Claim(
         "Support ratio changes clarity more than bar density does.",
@@ -144,11 +149,13 @@ def _patches(target: float, separation: int | None) -> Tensor:
     Claim(
         "Collinear flankers lower the detection threshold, which recovers by 9 pixels.",
         [
-            below("lowest threshold / baseline", 0.9),
+            below("mean threshold at 5–8 / baseline", 0.9),
             Check("threshold at 9 / baseline", 0.95, 1.05, 1),
         ],
         NO_HORIZONTAL,
         figure=10,
+        note="The check is on the mean, because at 7 pixels alone the flankers help through the "
+        "retina, even with H cut.",
     ),
     Claim(
         "The threshold is lowest with the flankers 5 pixels away.",
@@ -158,6 +165,8 @@ def _patches(target: float, separation: int | None) -> Tensor:
         ],
         NO_HORIZONTAL,
         figure=10,
+        note="At 5 pixels, the flankers' inhibition of layer 4 reaches the target, and the best "
+        "separation is often 6. The printed preset has it at 5.",
     ),
 )
 def flankers(subject: Subject) -> Measurement:
@@ -173,7 +182,7 @@ def flankers(subject: Subject) -> Measurement:
         thresholds.append(first_crossing(TARGET_CONTRASTS, response.numpy(), FLANKERS["criterion"]))
     relative = np.array([ratio(flanked, thresholds[0]) for flanked in thresholds[1:]])
     values = {
-        "lowest threshold / baseline": relative.min(),
+        "mean threshold at 5–8 / baseline": relative[:-1].mean(),
         "threshold at 5 / baseline": relative[0],
         "threshold at 9 / baseline": relative[-1],
         "best separation": SEPARATIONS[relative.argmin()],

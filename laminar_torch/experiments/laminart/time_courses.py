@@ -26,6 +26,10 @@ FIGURE = stimuli.gap_figure()
 CONTRASTS = (0.5, 1.0, 2.0)
 # By these times the courses are flat.
 SHOWN_TIME, EDGE_TIME = 60.0, 30.0
+_LATE_PEAK = (
+    "It settles higher, but peaks later: layer 4's burst is brief, and horizontal excitation then "
+    "keeps layer 2/3 rising. Of five contrasts from 0.125 to 2, only the two ends advance."
+)
 
 
 def _record(
@@ -70,8 +74,9 @@ def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None =
             NO_SURROUND,
             figure=11,
             plots=[plot],
+            note=note,
         )
-        for layer, plot in (("layer 4", "layer4"), ("layer 2/3", "layer23"))
+        for layer, plot, note in (("layer 4", "layer4", ""), ("layer 2/3", "layer23", _LATE_PEAK))
     ),
 )
 def edge_dynamics(subject: Subject) -> Measurement:
@@ -169,6 +174,10 @@ def _at(kernel: str, factor: float) -> str:
         NO_HORIZONTAL,
         figure=13,
         plots=["margins", "W_plus"],
+        note="It is lost, but by a loss of 30%. A flat pedestal of 0.1 added to W⁺ gives about "
+        "the published margin. Learning on rectified layer 4 activity grows such a "
+        "pedestal, but then no contour forms unless the simple cells also lie on the "
+        "pixels, as in the printed preset, which survives a 40% loss.",
     ),
     Claim(
         "It survives a 30% loss of layer 2/3's inhibition, but not a 50% or 60% loss.",
@@ -181,6 +190,9 @@ def _at(kernel: str, factor: float) -> str:
         NO_HORIZONTAL,
         figure=13,
         plots=["margins", "T_plus"],
+        note="It is lost, but by a loss of 20% or less. A larger τ, of 2, widens the margin to "
+        "30% and stops contours forming. No random rescaling that kept the bipole property "
+        "had the margin. The printed preset has it, with weaker contours.",
     ),
     Claim(
         "Once it is lost, activity spreads slowly away from line ends and corners.",
