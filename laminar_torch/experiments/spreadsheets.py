@@ -6,6 +6,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from laminar_torch.errors import InputError, MissingFileError
@@ -76,7 +77,7 @@ def _rows(text: str, path: Path) -> tuple[list[Row], str]:
             rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         except csv.Error as error:
             raise InputError(f"{path} is not a CSV table ({error}); save it as CSV") from None
-        rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+        rows = [row for row in rows if any(row[1]) and not _is_comment(row[1][0])]
         readings.append((rows, delimiter))
     return max(readings, key=lambda reading: sum(_has_values(cells) for _, cells in reading[0]))
 
@@ -96,10 +97,16 @@ def _table(rows: list[Row], path: Path) -> tuple[list[str], list[Row]]:
     # A row with a numeric x belongs to the table even if its values are missing or mistyped.
     numbered = [i for i, (_, cells) in enumerate(rows) if _is_numeric(cells[0]) and any(cells[1:])]
     first, last = min([first, *numbered]), max([last, *numbered])
-    if first in valued and numbered and first < numbered[0]:
-        first += 1  # a header whose columns are named by numbers
-    above = rows[first - 1][1] if first else []
-    header = above if any(above[1:]) else [""] * len(used)
+    # Of several rows of names, the first is the header, and the rest give units.
+    top = first - 1 if first and any(rows[first - 1][1][1:]) else first
+    while 0 < top < first and all(rows[top - 1][1][:2]):
+        top -= 1
+    header = rows[top][1] if top < first else [""] * len(used)
+    corner = rows[first][1][0]
+    if top == first and numbered and first < numbered[0] and not re.search(r"\d|^#", corner):
+        header, first = rows[first][1], first + 1  # its columns are named by numbers
+    if _ERROR_BAR.search(header[0]):
+        raise InputError(f"{path}: the first column is {header[0]!r}; put x first")
     if len(used) < 2:
         raise InputError(f"{path} has one column; give it a column of x, then columns of values")
     return header, [row for row in rows[first : last + 1] if row[1] != header]
@@ -137,8 +144,13 @@ def _number(cell: str, mark: str, where: str) -> float:
     raise InputError(f"{where}: {cell!r} is not a number like 0{mark}25; correct or empty the cell")
 
 
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, begin with # too."""
+    return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", cell)
+
+
 def _tidy(cell: str) -> str:
-    return re.sub(r"[\s'’]", "", cell).replace("−", "-")
+    return re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
 
 
 def _is_numeric(cell: str) -> bool:

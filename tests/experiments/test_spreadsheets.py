@@ -13,6 +13,7 @@ TWINS = {
     "European": "sep=;\ngap;clarté;SEM\n1;0,25;0,1\n2;-1.500,5;0,2\n".encode("cp1252"),
     "quoted commas": 'gap,clarté,SEM\n1,"0,25","0,1"\n2,"−1 500,5","0,2"\n'.encode(),
     "grouped": 'gap,clarté,SEM\n1,25%,1E-01\n2,"-1,500.5",.2\n'.encode(),
+    "units": PLAIN.replace("SEM\n", "SEM\npx,-,-\n").replace("1,0", "１,0").encode(),
     "decorated": (
         ",Study 2024,,,\n,,,,\n,gap,clarté,SEM,remark\n,1,0.25,0.1,ok\n,,,,\n"
         ",2,-1500.5,0.2,\n,Source: our lab,,,\n"
@@ -51,6 +52,9 @@ def test_names_gaps_and_headers(tmp_path):
         ("x\n1\n2\n", "no numbers"),
         ("x,y\n1,2\n2,oops\n", "line 3: 'oops'"),
         ("x,y\n1,2\n,3\n", "line 3: the first column"),
+        ("x,y\nn/a,2\n1,3\n", "line 2: the first column"),
+        ("x,y\n#REF!,2\n1,3\n", "line 2: '#REF!'"),
+        ("sd,y,x\n1,2,3\n", "put x first"),
         ("x;y\n1;1,234\n", "line 2: 1,234 may"),
         ("x;y\n1;0,5\n2;0.5\n", "line 3: '0.5'"),
         (b"PK\x03\x04", "workbook"),

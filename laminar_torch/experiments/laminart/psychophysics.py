@@ -65,7 +65,7 @@ def _clarity(gaps: list[Tensor]) -> Any:
         NO_DISYNAPTIC,
         figure=9,
         note="None forms below 0.5, but at 0.5 itself the 2-pixel inducers are too weak to close "
-        "the gap. Stronger H closes it, and breaks other claims.",
+        "the gap. Some rescalings with a stronger H close it.",
     ),
 )
 def support_ratio(subject: Subject) -> Measurement:

@@ -190,9 +190,10 @@ def _at(kernel: str, factor: float) -> str:
         NO_HORIZONTAL,
         figure=13,
         plots=["margins", "T_plus"],
-        note="It is lost, but by a loss of 20% or less. A larger τ, of 2, widens the margin to "
-        "30% and stops contours forming. No random rescaling that kept the bipole property "
-        "had the margin. The printed preset has it, with weaker contours.",
+        note="It is lost, but by a loss of about 20%. A larger τ, of 2, widens the margin to 30% "
+        "and stops contours forming. No random rescaling that kept the bipole property had "
+        "the margin. The printed preset survives 30% and is lost by 60%, with weaker "
+        "contours.",
     ),
     Claim(
         "Once it is lost, activity spreads slowly away from line ends and corners.",
