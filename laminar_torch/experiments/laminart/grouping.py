@@ -97,6 +97,8 @@ PITCHES = (3, 5)
         [above("vertical link, bars alone / Γ", 1)],
         NO_HORIZONTAL,
         figure=8,
+        note="Six pixels is at the edge of what a reach of four can bridge, and the final "
+        "kernels wander by a few percent, so one seed in five falls short.",
     ),
     Claim(
         "Five squares in the gap group horizontally, and that blocks the vertical grouping.",

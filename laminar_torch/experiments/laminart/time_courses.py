@@ -7,6 +7,7 @@ import torch
 
 from laminar_torch import stimuli
 from laminar_torch.experiments.claims import Claim, above, below
+from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
 from laminar_torch.experiments.laminart.paper import (
     NO_DISYNAPTIC,
@@ -28,7 +29,8 @@ CONTRASTS = (0.5, 1.0, 2.0)
 SHOWN_TIME, EDGE_TIME = 60.0, 30.0
 _LATE_PEAK = (
     "It settles higher, but peaks later: layer 4's burst is brief, and horizontal excitation then "
-    "keeps layer 2/3 rising. Of five contrasts from 0.125 to 2, only the two ends advance."
+    "keeps layer 2/3 rising. Of five contrasts from 0.125 to 2, only the two ends advance. "
+    "With W⁺ cut, the peak does advance."
 )
 
 
@@ -63,6 +65,8 @@ def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None =
         NO_SURROUND,
         figure=11,
         plots=["layer4"],
+        note="Every seed has the burst. Inhibition removes very nearly half of it, which is the "
+        "bound set for the paper's word, so seeds fall on both sides.",
     ),
     *(
         Claim(
@@ -71,12 +75,20 @@ def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None =
                 above(f"{layer}: least advance of the peak", 0),
                 above(f"{layer}: least final rise", 0),
             ],
-            NO_SURROUND,
+            control,
             figure=11,
             plots=[plot],
             note=note,
         )
-        for layer, plot, note in (("layer 4", "layer4", ""), ("layer 2/3", "layer23", _LATE_PEAK))
+        for layer, plot, control, note in (
+            ("layer 4", "layer4", NO_SURROUND, ""),
+            (
+                "layer 2/3",
+                "layer23",
+                cut("layer4_to_layer23", text="layer 4's input cut"),
+                _LATE_PEAK,
+            ),
+        )
     ),
 )
 def edge_dynamics(subject: Subject) -> Measurement:
