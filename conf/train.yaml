@@ -1,7 +1,7 @@
 defaults:
   - command
   - _self_
-  - data: rectangles
+  - data: stage
   - stage: layer23
 
 seed: 0
@@ -25,7 +25,7 @@ hydra:
       batch_size=1         images per learning step
       resume=CKPT          continues a run exactly
       init=CKPT            starts a new run from saved weights
-      data=folder data.path=DIR    trains on your pictures after eye opening
+      data=folder data.path=DIR    trains on your pictures
       backend=auto         auto, torch or fused
       compile=false        runs each settling step as one torch.compile graph
       checkpoints=20       times that last.ckpt is written

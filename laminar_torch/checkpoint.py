@@ -1,6 +1,5 @@
 """The checkpoint format (see docs/checkpoints.md). Loading runs no code from the file."""
 
-import io
 import os
 import zipfile
 from collections.abc import Mapping
@@ -84,14 +83,23 @@ def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = Non
         "format_version": FORMAT_VERSION,
         "model": model.name,
         "parameters": to_plain(model.params),
-        "weights": weights_of(model),
+        "weights": {name: value.cpu() for name, value in model.state_dict().items()},
         "training": training,
     }
-    # Serialised first, as torch would turn the OSError of a full disk into an obscure one.
-    buffer = io.BytesIO()
-    torch.save(contents, buffer)
     with atomic_write(Path(path)) as file:
-        file.write(buffer.getbuffer())
+        try:
+            torch.save(contents, file)
+        except RuntimeError as error:
+            # torch buries the OSError of a full disk under an obscure error of its own.
+            raise (error.__context__ if isinstance(error.__context__, OSError) else error) from None
+
+
+def compress(path: PathOrName) -> None:
+    """Deflates a checkpoint in place. Pruned weights shrink a lot, and it loads as before."""
+    with zipfile.ZipFile(path) as plain, atomic_write(Path(path)) as file:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as packed:
+            for name in plain.namelist():
+                packed.writestr(name, plain.read(name))
 
 
 def weights_of(model: Circuit) -> dict[str, Tensor]:
@@ -127,14 +135,19 @@ def read(source: PathOrName) -> Checkpoint:
             raise foreign
         try:
             # torch does not verify the archive's checksums.
-            intact = zipfile.ZipFile(file).testzip() is None
+            archive = zipfile.ZipFile(file)
+            intact = archive.testzip() is None
         except Exception:
             intact = False
         if not intact:
             raise damaged
-        file.seek(0)
+        # Large weights are mapped, so that only the model's own copy takes memory.
+        parts = archive.infolist()
+        mapped = sum(part.file_size for part in parts) > 1e8 and not any(
+            p.compress_type for p in parts
+        )
         try:
-            contents = torch.load(file, map_location="cpu", weights_only=True)
+            contents = torch.load(path, map_location="cpu", weights_only=True, mmap=mapped)
         except Exception:
             raise foreign from None
     if not isinstance(contents, dict) or contents.get("format") != FORMAT:
@@ -150,6 +163,12 @@ def read(source: PathOrName) -> Checkpoint:
         isinstance(contents.get(key, ...), kind) for key, kind in kinds.items()
     ):
         raise damaged
-    if not all(isinstance(w, Tensor) and w.isfinite().all() for w in contents["weights"].values()):
+    if not all(map(_is_finite, contents["weights"].values())):
         raise damaged
     return Checkpoint(path, *(contents[key] for key in kinds))
+
+
+def _is_finite(weight: Any) -> bool:
+    if not isinstance(weight, Tensor):
+        return False
+    return all(bool(part.isfinite().all()) for part in weight.flatten().split(2**24))

@@ -18,4 +18,6 @@ phases:
       name: noise
   after_eye_opening:
     images: 30000
-    stimulus: ${data}
+    takes_data: true
+    stimulus:
+      name: rectangles

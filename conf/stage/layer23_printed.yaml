@@ -17,5 +17,4 @@ parameters:
 phases:
   after_eye_opening:
     stimulus:
-      name: rectangles
       background: 0

@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from laminar_torch.stimuli import bar
 
+VERTICAL_HUE = 0.08
 _POSITIVE, _NEGATIVE = (0.70, 0.09, 0.17), (0.13, 0.40, 0.67)
 
 
@@ -24,7 +25,7 @@ def kernel_picture(kernel: Tensor) -> Tensor:
 
 def orientation_colours(orientations: int) -> Tensor:
     """(K, 3) hues round the colour circle: vertical is orange, horizontal blue."""
-    hues = [(0.08 + k / orientations) % 1 for k in range(orientations)]
+    hues = [(VERTICAL_HUE + k / orientations) % 1 for k in range(orientations)]
     return torch.tensor([colorsys.hsv_to_rgb(hue, 0.75, 1.0) for hue in hues])
 
 

@@ -1,6 +1,5 @@
 """`python train.py stage=NAME`."""
 
-import dataclasses
 import json
 import logging
 import shlex
@@ -71,7 +70,7 @@ def _develop(run: Run, request: Request, out: Path) -> int | None:
 
     # With its checkpoint first, a folder that counts as taken can always be resumed.
     run.save(out / "last.ckpt")
-    settings = to_plain(dataclasses.replace(run.development, model=to_plain(run.model.params)))
+    settings = to_plain(run.development) | {"model": to_plain(run.model.params)}
     settings |= {**to_plain(request.execution), "init": request.init}
     write_text(out / "config.yaml", OmegaConf.to_yaml(settings))
     try:

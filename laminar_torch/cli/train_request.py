@@ -38,6 +38,7 @@ def read_request(config: dict[str, Any], given: list[str]) -> Request:
     known = {"data"}.union(*names.values())
     for key in config.keys() - known:
         raise unknown("key", key, known)
+    _give_data(config)
     values = {part: {key: config[key] for key in names[part] & config.keys()} for part in parts}
     execution = from_plain(Execution, values[Execution])
     where = from_plain(_Locations, values[_Locations])
@@ -58,6 +59,16 @@ def read_request(config: dict[str, Any], given: list[str]) -> Request:
     return Request(development, execution, out, saved, None)
 
 
+def _give_data(config: dict[str, Any]) -> None:
+    """`data=NAME` replaces the stimulus of the phases that take data; `data.KEY=` changes it."""
+    data, stage = config["data"], config["stage"]
+    phases = stage.get("phases") if isinstance(stage, dict) else None
+    for phase in phases.values() if isinstance(phases, dict) else ():
+        if isinstance(phase, dict) and phase.get("takes_data"):
+            own = phase.get("stimulus", {})
+            phase["stimulus"] = own | data if data.get("name") in (None, own.get("name")) else data
+
+
 def _anchor_paths(values: dict[str, Any]) -> None:
     """Makes each stimulus's `path` absolute, so that a run resumes from any directory."""
     for key, value in values.items():
@@ -71,16 +82,20 @@ def _check_unchanged(
     config: dict[str, Any], given: list[str], development: Development, saved: Checkpoint
 ) -> None:
     """A resumed run may repeat its own settings, but not change them."""
-    last_phase = list(development.stage.phases.values())[-1]
-    stored = flatten(
-        {**to_plain(development), "model": saved.parameters, "data": last_phase.stimulus}
+    data = next(
+        (each.stimulus for each in development.stage.phases.values() if each.takes_data), {}
     )
+    stored = flatten({**to_plain(development), "model": saved.parameters, "data": data})
     asked = flatten(config)
     sections = {key.partition(".")[0] for key in stored}
     for key in given:
         key = f"{key}.name" if key in ("stage", "data") else key
-        if key.partition(".")[0] in sections and asked.get(key) != stored.get(key):
+        if key.partition(".")[0] in sections and _plain(asked.get(key)) != _plain(stored.get(key)):
             raise InputError(
                 f"resume= cannot change {key} from {stored.get(key, 'its default')!r} to "
                 f"{asked.get(key)!r}; drop it, or start a new run from those weights with init="
             )
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value

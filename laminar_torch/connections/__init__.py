@@ -2,15 +2,19 @@
 
 from laminar_torch.connections.borders import Boundary, convolve, pad
 from laminar_torch.connections.coactivity import Coactivity, conv2d_coactivity
+from laminar_torch.connections.local_field import Activities, LocalField, normalise
 from laminar_torch.connections.shared import FixedKernel, GrownKernel, SharedKernel
 
 __all__ = [
+    "Activities",
     "Boundary",
     "Coactivity",
     "FixedKernel",
     "GrownKernel",
+    "LocalField",
     "SharedKernel",
     "conv2d_coactivity",
     "convolve",
+    "normalise",
     "pad",
 ]

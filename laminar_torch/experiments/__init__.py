@@ -1,6 +1,6 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments import attention, laminart
+from laminar_torch.experiments import attention, laminart, lissom
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import Control, cut
@@ -27,6 +27,7 @@ __all__ = [
     "below",
     "cut",
     "laminart",
+    "lissom",
     "near",
     "read_curves",
     "run_experiment",

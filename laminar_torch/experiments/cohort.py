@@ -12,7 +12,7 @@ from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.subject import Subject
-from laminar_torch.parameters import to_plain
+from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.training.config import Development, Execution
 from laminar_torch.training.run import Run, read_training
 
@@ -44,6 +44,10 @@ class Nursery:
         from laminar_torch.training.fit import fit
 
         development = read_training(like)[0]
+        followed = development.stage.schedule
+        parameters = {
+            k: v for k, v in flatten(parameters).items() if k.replace(".", "_") not in followed
+        }
         fraction = self.fraction or development.fraction
         development = dataclasses.replace(
             development, seed=seed, fraction=fraction, model=parameters

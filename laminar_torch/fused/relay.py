@@ -31,15 +31,16 @@ def dismiss(counters: Indices) -> None:
     counters[_POSTED] = _DISMISSED
 
 
-def _slot(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+def slot(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+    """The address of `counters[index]`, in an intrinsic whose first arguments are those."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     return builder.gep(array.data, [values[1]])
 
 
 @intrinsic
-def _acquire(typing_context: Any, counters: Any, index: Any) -> Any:
+def acquire(typing_context: Any, counters: Any, index: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(_slot(context, builder, signature, values), "acquire", 8)
+        return builder.load_atomic(slot(context, builder, signature, values), "acquire", 8)
 
     return types.int64(counters, types.intp), generate
 
@@ -47,7 +48,7 @@ def _acquire(typing_context: Any, counters: Any, index: Any) -> Any:
 @intrinsic
 def _release(typing_context: Any, counters: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        builder.store_atomic(values[2], _slot(context, builder, signature, values), "release", 8)
+        builder.store_atomic(values[2], slot(context, builder, signature, values), "release", 8)
 
     return types.void(counters, types.intp, types.int64), generate
 
@@ -55,7 +56,7 @@ def _release(typing_context: Any, counters: Any, index: Any, value: Any) -> Any:
 @inner
 def assistant_is_free(counters: Indices) -> bool:
     """Whether the leader may write the next job's input."""
-    return _acquire(counters, _DONE) == counters[_POSTED]
+    return acquire(counters, _DONE) == counters[_POSTED]
 
 
 @inner
@@ -78,6 +79,6 @@ def next_job(counters: Indices, finished: int) -> int:
     """Reports job `finished` as done, and waits for the next one's number; 0 when dismissed."""
     _release(counters, _DONE, finished)
     while True:
-        posted = _acquire(counters, _POSTED)
+        posted = acquire(counters, _POSTED)
         if posted != finished:
             return max(posted, 0)

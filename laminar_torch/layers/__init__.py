@@ -18,6 +18,7 @@ from laminar_torch.layers.layer23 import (
     Layer23Parameters,
 )
 from laminar_torch.layers.lgn import LGN, LGNParameters
+from laminar_torch.layers.on_off import OnOff, OnOffParameters
 from laminar_torch.layers.retina import Retina, RetinaParameters
 from laminar_torch.layers.shunting_layer23 import ShuntingLayer23, ShuntingLayer23Parameters
 from laminar_torch.layers.sigmoid_layer4 import (
@@ -43,6 +44,8 @@ __all__ = [
     "Layer23InterneuronParameters",
     "Layer23Interneurons",
     "Layer23Parameters",
+    "OnOff",
+    "OnOffParameters",
     "Retina",
     "RetinaParameters",
     "ShuntingLayer23",

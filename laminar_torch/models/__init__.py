@@ -3,6 +3,8 @@
 from laminar_torch.models.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.circuit import MODELS, Circuit, Plasticity
 from laminar_torch.models.laminart import Laminart, LaminartParameters, LaminartState
+from laminar_torch.models.lissom import Lissom, LissomState
+from laminar_torch.models.lissom_parameters import LissomParameters
 
 __all__ = [
     "MODELS",
@@ -13,5 +15,8 @@ __all__ = [
     "Laminart",
     "LaminartParameters",
     "LaminartState",
+    "Lissom",
+    "LissomParameters",
+    "LissomState",
     "Plasticity",
 ]

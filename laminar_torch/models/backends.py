@@ -39,8 +39,13 @@ def input_obstacle(tensors: Iterable[Tensor]) -> str | None:
     return None
 
 
-def module_obstacle(model: nn.Module, known: Collection[type]) -> str | None:
-    """Why compiled loops, written for the `known` classes, would ignore something in `model`."""
+def module_obstacle(
+    model: nn.Module, known: Collection[type], skipped: nn.Module | None = None
+) -> str | None:
+    """Why compiled loops, written for the `known` classes, would ignore something in `model`.
+
+    A `skipped` part runs in torch on either path.
+    """
     if torch_module._global_forward_hooks or torch_module._global_forward_pre_hooks:
         return "a global forward hook is set"
     modules: list[nn.Module] = [model]
@@ -55,7 +60,7 @@ def module_obstacle(model: nn.Module, known: Collection[type]) -> str | None:
             return f"{kind.__name__} has a forward hook"
         if not own.keys().isdisjoint(_methods(kind)):
             return f"a method of {kind.__name__} was replaced"
-        modules.extend(own["_modules"].values())
+        modules.extend(part for part in own["_modules"].values() if part is not skipped)
         tensors.extend(own["_parameters"].values())
     return input_obstacle(tensors)
 

@@ -1,12 +1,12 @@
 """What training, checkpoints and measurements ask of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, NamedTuple, Self
 
 from torch import Tensor, nn
 
-from laminar_torch.connections import Boundary, Coactivity
+from laminar_torch.connections import Boundary
 from laminar_torch.errors import InputError
 from laminar_torch.models.backends import Backend, check_backend, input_obstacle
 from laminar_torch.models.pathways import scaled
@@ -47,9 +47,32 @@ class Circuit(nn.Module):
         self.compile_step = False
 
     @classmethod
-    def build(cls, overrides: Mapping[str, Any] | None = None) -> Self:
-        """A new model with the default parameters, except for `overrides`."""
-        return cls(overridden(cls.Parameters(), overrides, "model."))
+    def build(cls, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Self:
+        """A model ready to develop, with the default parameters except for `overrides`."""
+        model = cls(overridden(cls.Parameters(), overrides, "model."))
+        model.initialise(seed)
+        return model
+
+    def initialise(self, seed: int) -> None:
+        """Draws the first weights, for a model that does not start from zero."""
+
+    @property
+    def input_shape(self) -> tuple[int, int, int] | None:
+        """The (channels, height, width) of its images, or None if it takes any size."""
+        return None
+
+    def adjust(self, changes: Mapping[str, Any]) -> None:
+        """Changes parameters in the course of development, as a stage's schedule asks."""
+        self.check_schedule([changes])
+
+    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
+        """Raises now if `adjust` would refuse any of these, made in turn."""
+        if changes:
+            raise InputError(f"the model {self.name!r} follows no schedule; remove stage.schedule")
+
+    def learning_rates(self) -> dict[str, float]:
+        """The present rate of each kernel whose rate a schedule may change."""
+        return {}
 
     @property
     def viewing_time(self) -> float:
@@ -79,7 +102,7 @@ class Circuit(nn.Module):
         """New learning laws for this model's kernels, by kernel name."""
         return {}
 
-    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
+    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Any]:
         """What each kernel's law learns from a settled state."""
         return {}
 

@@ -1,7 +1,8 @@
 """Local learning laws as `torch.optim.Optimizer`s. None of them uses autograd."""
 
 from laminar_torch.optim.axons import AxonGrowth, SynapticStrength
+from laminar_torch.optim.hebbian import NormalisedHebbian
 from laminar_torch.optim.law import LocalLaw
 from laminar_torch.optim.tracking import Instar, Outstar
 
-__all__ = ["AxonGrowth", "Instar", "LocalLaw", "Outstar", "SynapticStrength"]
+__all__ = ["AxonGrowth", "Instar", "LocalLaw", "NormalisedHebbian", "Outstar", "SynapticStrength"]

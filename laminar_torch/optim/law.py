@@ -57,12 +57,7 @@ class LocalLaw(Optimizer):
 
     def accumulate(self, weight: Tensor, coactivity: Coactivity) -> None:
         """`observe`, for a coactivity that is already measured."""
-        group = self._group_of(weight)
-        if group is None:
-            raise InputError(
-                f"this {type(self).__name__} does not train that connection; "
-                "build it with the connection's parameters"
-            )
+        group = self.group_of(weight)
         now = weight.detach() if weight.requires_grad else weight
         change = self.change(now, coactivity, group)
         if group["method"] == "rk4":
@@ -97,6 +92,16 @@ class LocalLaw(Optimizer):
         super().zero_grad(set_to_none)
         for state in self.state.values():
             state.pop("changes", None)
+
+    def group_of(self, weight: Tensor) -> dict[str, Any]:
+        """The param group that trains `weight`."""
+        group = self._group_of(weight)
+        if group is None:
+            raise InputError(
+                f"this {type(self).__name__} does not train that connection; "
+                "build it with the connection's parameters"
+            )
+        return group
 
     def _group_of(self, weight: Tensor) -> dict[str, Any] | None:
         for group in self.param_groups:

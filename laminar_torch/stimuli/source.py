@@ -28,7 +28,7 @@ class Source:
     boundary: ClassVar[Boundary] = "wrap"
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
-        """One (height, width) image, using no other randomness than `random`."""
+        """One (height, width) or (eyes, height, width) image, whose only randomness is `random`."""
         raise NotImplementedError
 
     def fingerprint(self) -> str:
@@ -36,20 +36,27 @@ class Source:
         return ""
 
     def __call__(self, seed: int, index: int) -> Tensor:
-        """Image number `index`, as (1, height, width) float32."""
+        """Image number `index`, as (channels, height, width) float32."""
         return self.batch(seed, range(index, index + 1))[0]
 
     def batch(self, seed: int, indices: range) -> Tensor:
-        """Several images, as (batch, 1, height, width) float32."""
-        images = [[self.draw(np.random.default_rng((seed, index)))] for index in indices]
-        return torch.from_numpy(np.array(images, np.float32))
+        """Several images, as (batch, channels, height, width) float32."""
+        images = np.array(
+            [self.draw(np.random.default_rng((seed, i))) for i in indices], np.float32
+        )
+        return torch.from_numpy(images.reshape(len(images), -1, *images.shape[-2:]))
 
 
 SOURCES: Registry[type[Source]] = Registry("stimulus")
 
 
-def make_source(config: Mapping[str, Any], prefix: str = "data.") -> Source:
-    """The source that `config["name"]` names, with the rest of `config` as its parameters."""
+def make_source(
+    config: Mapping[str, Any], prefix: str = "data.", shape: tuple[int, ...] | None = None
+) -> Source:
+    """The source that `config["name"]` names, with the rest of `config` as its parameters.
+
+    `shape` is the (channels, height, width) of a model that takes no other.
+    """
     if "name" not in config:
         raise InputError(f"{prefix}name is required; choose from: {', '.join(SOURCES)}")
     values = {key: value for key, value in config.items() if key != "name"}
@@ -57,6 +64,10 @@ def make_source(config: Mapping[str, Any], prefix: str = "data.") -> Source:
     for key in values.keys() - _fields(kind):
         if owners := [name for name in SOURCES if key in _fields(SOURCES[name])]:
             raise InputError(f"{prefix}{key} is not for {config['name']}; add data={owners[0]}")
+    needed = dict(zip(("eyes", "height", "width"), shape or (), strict=False))
+    for key in needed.keys() & _fields(kind):
+        if values.setdefault(key, needed[key]) != needed[key]:
+            raise InputError(f"{prefix}{key} must be {needed[key]} for this model; leave it out")
     return from_plain(kind, values, prefix)
 
 

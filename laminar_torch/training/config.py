@@ -7,7 +7,7 @@ from pydantic import Field
 
 from laminar_torch.dynamics import StopRule
 from laminar_torch.models.backends import Backend
-from laminar_torch.parameters import Count, Positive, Whole, parameters
+from laminar_torch.parameters import Count, Positive, Whole, flatten, parameters
 
 FileName = Annotated[str, Field(pattern=r"^[\w-]+$")]
 Accelerator = Literal["auto", "cpu", "cuda", "gpu", "mps"]
@@ -20,6 +20,7 @@ class Phase:
     images: Whole
     stimulus: dict[str, Any]
     plastic: list[str] | None = None
+    takes_data: bool = False  # whether `data=` and `data.KEY=` change this phase's stimulus
 
 
 @parameters
@@ -28,12 +29,18 @@ class Stage:
 
     name: FileName
     model: str
-    stop: StopRule
     phases: dict[FileName, Phase]
+    stop: StopRule | None = None  # None leaves it to the model
     # Whether a checkpoint also holds the weights at the end of each phase. For small models.
     embed_snapshots: bool = False
     # The stage's own values of the model's parameters. `model.KEY` overrides them.
     parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    # More of them, for when a phase shows the stimulus of that name.
+    parameters_with: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    # For each parameter, the value it takes once so many images have been shown, or at the end.
+    schedule: dict[str, dict[Whole | Literal["end"], float]] = dataclasses.field(
+        default_factory=dict
+    )
 
     def __post_init__(self) -> None:
         if not any(phase.images for phase in self.phases.values()):
@@ -50,6 +57,18 @@ class Development:
     batch_size: Count
     # The values that differ from the model's defaults, or from the checkpoint that it starts from.
     model: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for key in flatten(self.model):
+            if (name := key.replace(".", "_")) in self.stage.schedule:
+                raise ValueError(f"model.{key} follows a schedule; set stage.schedule.{name}.0=...")
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """The stage's parameters and then the user's, by dotted key."""
+        stage, shown = self.stage, (p.stimulus.get("name") for p in self.stage.phases.values())
+        parts = [stage.parameters, *(stage.parameters_with.get(str(n), {}) for n in shown)]
+        return {key: value for part in (*parts, self.model) for key, value in flatten(part).items()}
 
 
 @parameters

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from torch import Tensor
 
 from laminar_torch.errors import unknown
+from laminar_torch.models import Circuit
+from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.stimuli import Source, make_source
 from laminar_torch.training.config import Development
 
@@ -31,10 +33,29 @@ class Block(NamedTuple):
     span: Span
 
 
+def scheduled(development: Development, params: Any, total: int = -1) -> dict[int, dict[str, Any]]:
+    """What changes once so many images have been shown, in a run of `total` images.
+
+    A schedule spells a parameter's dots as underscores, so that the command line can reach it.
+    """
+    dotted = {key.replace(".", "_"): key for key in flatten(to_plain(params))}
+    length = sum(phase.images for phase in development.stage.phases.values())
+    changes: dict[int, dict[str, Any]] = {}
+    for key, values in development.stage.schedule.items():
+        for when, value in sorted(values.items(), key=lambda item: _order(item[0], length)):
+            time = total if when == "end" else math.ceil(int(when) * development.fraction - 1e-9)
+            changes.setdefault(time, {})[dotted.get(key, key)] = value
+    return changes
+
+
+def _order(when: int | str, length: int) -> int:
+    return length if when == "end" else int(when)
+
+
 class Curriculum:
     """Cuts a stage's phases into blocks. No block, and so no batch, crosses the end of a phase."""
 
-    def __init__(self, development: Development, kernels: Collection[str]) -> None:
+    def __init__(self, development: Development, model: Circuit, kernels: Collection[str]) -> None:
         self.seed, self.batch_size = development.seed, development.batch_size
         self.spans: list[Span] = []
         self.total = 0
@@ -45,8 +66,10 @@ class Curriculum:
                     raise unknown("plastic kernel", kernel, kernels)
             if phase.images:
                 end = self.total + max(round(phase.images * development.fraction), 1)
-                self.spans.append(Span(name, self.total, end, make_source(phase.stimulus), plastic))
+                source = make_source(phase.stimulus, shape=model.input_shape)
+                self.spans.append(Span(name, self.total, end, source, plastic))
                 self.total = end
+        self.changes = scheduled(development, model.params, self.total)
 
     def fingerprint(self) -> str:
         """Changes if the files behind any phase do. It reads them, so errors come up front."""

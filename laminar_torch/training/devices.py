@@ -3,6 +3,7 @@
 import torch
 
 from laminar_torch.errors import InputError
+from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import Backend
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.run import Run
@@ -27,6 +28,10 @@ def choose_device(options: TrainerOptions, backend: Backend) -> torch.device:
 def prepare(run: Run, execution: Execution) -> torch.device:
     """Puts the model on its device, and records which backend will run there."""
     device = choose_device(execution.trainer, execution.backend)
+    if device.type == "cuda":
+        weights = sum(weight.nbytes for weight in run.model.parameters())
+        free = torch.cuda.mem_get_info(device)[0]
+        require_memory(weights, f"this model on {device}", "use a smaller one, or the CPU", free)
     model = run.model.to(device)
     model.backend, model.compile_step = execution.backend, execution.compile
     run.record.backend = "fused" if model.runs_fused() else "torch"

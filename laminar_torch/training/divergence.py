@@ -53,7 +53,9 @@ def check_activity(model: Circuit, state: Any, replay: Callable[..., Any]) -> No
 
 def _sizes(tensors: Mapping[str, Tensor]) -> dict[str, float]:
     return {
-        name: float(value.detach().abs().max().nan_to_num(torch.inf, torch.inf))
+        name: float(
+            torch.stack(value.detach().aminmax()).abs().max().nan_to_num(torch.inf, torch.inf)
+        )
         for name, value in tensors.items()
         if value.is_floating_point()
     }

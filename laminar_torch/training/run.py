@@ -1,11 +1,11 @@
 """A run in progress: its model, laws and record, and their place in a checkpoint."""
 
 import dataclasses
+import zlib
 from functools import partial
 from pathlib import Path
 from typing import Self
 
-import torch
 from torch import Tensor
 
 from laminar_torch import checkpoint
@@ -14,7 +14,7 @@ from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.training.config import Development
-from laminar_torch.training.curriculum import Curriculum, Span
+from laminar_torch.training.curriculum import Curriculum, Span, scheduled
 from laminar_torch.training.divergence import check_activity, check_weights
 
 
@@ -39,29 +39,36 @@ class Run:
         self.development, self.model = development, model
         self.plasticity = model.plasticity()
         self.laws = list(dict.fromkeys(entry.law for entry in self.plasticity.values()))
-        self.curriculum = Curriculum(development, self.plasticity)
+        self.curriculum = Curriculum(development, model, self.plasticity)
         self.record = Record(
             data_fingerprint=self.curriculum.fingerprint(),
             phase_ends={span.name: span.end for span in self.curriculum.spans},
         )
         self.settle_steps: list[int] = []  # per image, since the last report
-        self._at_start = {
-            name: p.weight.to("cpu", copy=True) for name, p in self.plasticity.items()
-        }
+        self._at_start = {name: _checksum(p.weight) for name, p in self.plasticity.items()}
 
     @classmethod
     def new(cls, development: Development, init: Checkpoint | None = None) -> Self:
         """A run from zero weights, or from the weights and parameters of `init`."""
         stage = development.stage
-        overrides = flatten(stage.parameters) | flatten(development.model)
-        if init is None:
-            return cls(development, MODELS[stage.model].build(overrides))
-        if init.model != stage.model:
+        if init is not None and init.model != stage.model:
             raise CheckpointError(
                 f"{init.path} holds the model {init.model!r}, but stage={stage.name} develops "
                 f"{stage.model!r}; give init= a checkpoint of that model"
             )
-        return cls(development, init.build(overrides))
+        kind, overrides = MODELS[stage.model], development.overrides
+        if init is not None:
+            model = init.build(overrides)
+        else:
+            # A first radius sizes the weights, so the schedule's first values come before them.
+            first = scheduled(development, kind.Parameters()).get(0, {})
+            known = flatten(to_plain(kind.Parameters()))
+            overrides |= {key: value for key, value in first.items() if key in known}
+            model = kind.build(overrides, development.seed)
+        run = cls(development, model)
+        model.check_schedule([changes for _, changes in sorted(run.curriculum.changes.items())])
+        run.follow_schedule(range(1))
+        return run
 
     @classmethod
     def resumed(cls, saved: Checkpoint) -> Self:
@@ -95,13 +102,22 @@ class Run:
         for law in self.laws:
             law.step()
         self.record.images += len(images)
+        self.follow_schedule(range(self.record.images - len(images) + 1, self.record.images + 1))
         self.settle_steps += state.steps.tolist()
+
+    def follow_schedule(self, times: range) -> None:
+        """Makes the changes that fall due at those counts of images."""
+        for time in times:
+            if time in self.curriculum.changes:
+                self.model.adjust(self.curriculum.changes[time])
+                for name, rate in self.model.learning_rates().items():
+                    weight, law = self.plasticity[name]
+                    law.group_of(weight)["lr"] = rate
 
     def unlearned(self) -> list[str]:
         """The kernels that were plastic and have not changed."""
         for name, (weight, _) in self.plasticity.items():
-            changed = not torch.equal(weight.cpu(), self._at_start[name])
-            if changed and name not in self.record.learned:
+            if name not in self.record.learned and _checksum(weight) != self._at_start[name]:
                 self.record.learned.append(name)
         plastic = dict.fromkeys(name for span in self.curriculum.spans for name in span.plastic)
         return [name for name in plastic if name not in self.record.learned]
@@ -116,6 +132,11 @@ class Run:
             "laws": [law.state_dict() for law in self.laws],
         }
         checkpoint.save(self.model, path, training)
+
+
+def _checksum(weight: Tensor) -> int:
+    """Shows whether weights have changed, without a copy of them."""
+    return zlib.crc32(weight.detach().cpu().contiguous().numpy().data)
 
 
 def read_training(saved: Checkpoint) -> tuple[Development, Record]:

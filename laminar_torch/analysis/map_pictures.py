@@ -1,0 +1,68 @@
+"""Feature maps and per-cell weights as (3, height, width) RGB tensors in [0, 1]."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from laminar_torch.analysis.maps import OrientationMap
+from laminar_torch.analysis.pictures import VERTICAL_HUE, enlarged
+from laminar_torch.connections import LocalField
+from laminar_torch.stimuli import bar
+
+
+def orientation_hues(angles: Tensor) -> Tensor:
+    """(3, …) colours, once round the hue circle in 180°. Vertical is orange, horizontal blue."""
+    sixths = 6 * (angles / math.pi + VERTICAL_HUE)
+    channels = [((sixths + offset) % 6 - 3).abs() - 1 for offset in (0, 4, 2)]
+    return torch.stack(channels).clamp(0, 1).nan_to_num(0.5).float()
+
+
+def orientation_picture(orientations: OrientationMap, *, shaded: bool = True) -> Tensor:
+    """Preference as hue and, if `shaded`, selectivity as brightness up to its 95th percentile."""
+    picture = orientation_hues(orientations.preference)
+    if not shaded:
+        return picture
+    selectivity = orientations.selectivity
+    return picture * (selectivity / selectivity.nanquantile(0.95)).nan_to_num().clamp(0, 1)
+
+
+def with_orientation_key(picture: Tensor, at_least: int = 288) -> Tensor:
+    """A picture, enlarged, beside bars in the colours of their own orientations."""
+    picture = enlarged(picture, at_least)
+    side, angles = max(picture.shape[1] // 8, 1), torch.arange(8) * math.pi / 8
+    bars = [bar((side, side), 0.8 * side, 0.2 * side, angle=angle) for angle in angles.tolist()]
+    key = torch.cat(
+        [
+            each * hue[:, None, None]
+            for each, hue in zip(bars, orientation_hues(angles).T, strict=True)
+        ],
+        1,
+    )
+    return torch.cat([picture, functional.pad(key, (0, 0, 0, picture.shape[1] - key.shape[1]))], 2)
+
+
+def sample_cells(shape: tuple[int, ...], count: int) -> list[tuple[int, int]]:
+    """A count × count grid of cells, spread evenly over a sheet."""
+    rows, columns = ([int((i + 0.5) * side / count) for i in range(count)] for side in shape)
+    return [(row, column) for row in rows for column in columns]
+
+
+def fields_picture(field: LocalField, count: int = 6) -> Tensor:
+    """The weights of `sample_cells`, each scaled to its own peak, with its channels side by side."""
+    tiles = []
+    for cell in sample_cells(field.target, count):
+        window = field.weight[cell].detach().cpu().float()
+        tile = torch.cat(list(window / window.max().clamp(min=1e-30)), 1)
+        tiles.append(functional.pad(tile, (0, 1, 0, 1), value=0.4))
+    rows = [torch.cat(tiles[i : i + count], 1) for i in range(0, len(tiles), count)]
+    return torch.cat(rows).expand(3, -1, -1)
+
+
+def connections_picture(field: LocalField, cell: tuple[int, int], colours: Tensor) -> Tensor:
+    """A map's (3, H, W) `colours`, lit where they send lateral weight to the white `cell`."""
+    weights = field.field(*cell)[0].cpu().float()
+    picture = colours * (0.15 + 0.85 * (weights / weights.max().clamp(min=1e-30)).sqrt())
+    picture[:, cell[0], cell[1]] = 1
+    return picture

@@ -1,0 +1,96 @@
+"""Hebbian learning under divisive normalisation, for per-cell weights."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from laminar_torch.connections import Activities, LocalField, normalise
+from laminar_torch.errors import InputError
+from laminar_torch.optim.law import LocalLaw
+
+
+class NormalisedHebbian(LocalLaw):
+    """w ← (w + lr · post · pre) / its norm over the target's field (RF-LISSOM, eq. 3).
+
+    Give it `LocalField`s, or param groups whose "params" are those. The fields of one group are
+    normalised jointly: their sum is 1 with `power` 1, their length with 2. A weight of 0 is no
+    connection, and stays 0. Activities may not be negative.
+    """
+
+    def __init__(
+        self, fields: Sequence[LocalField] | Sequence[dict[str, Any]], lr: float, power: int = 1
+    ) -> None:
+        self._fields: dict[Tensor, LocalField] = {}
+        given: list[Any] = list(fields)
+        groups = given if given and isinstance(given[0], dict) else [{"params": given}]
+        super().__init__(groups, lr, power=power)
+
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        fields = list(param_group["params"])
+        if not fields or not all(isinstance(each, LocalField) for each in fields):
+            raise InputError(
+                "expected LocalField connections, such as NormalisedHebbian([field], lr)"
+            )
+        if len({each.target for each in fields}) > 1:
+            raise InputError("expected jointly normalised fields to have one target sheet")
+        if param_group.get("power", self.defaults["power"]) not in (1, 2):
+            raise InputError("expected power 1 (a constant sum) or 2 (a constant length)")
+        self._fields |= {each.weight: each for each in fields}
+        super().add_param_group({**param_group, "params": [each.weight for each in fields]})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_fields": self._fields}
+
+    def observe(self, connection: Any, pre: Tensor, post: Tensor, boundary: Any = None) -> None:
+        """Shows the law a field's (B, C, h, w) input and its targets' (B, 1, H, W) activity."""
+        if not isinstance(connection, LocalField):
+            raise InputError(f"expected a LocalField, got {type(connection).__name__}")
+        if not all(each.isfinite().all() and (each >= 0).all() for each in (pre, post)):
+            raise InputError("expected finite pre and post of at least 0")
+        self.accumulate(connection.weight, Activities(pre.detach().clone(), post.detach().clone()))
+
+    def accumulate(self, weight: Tensor, coactivity: Any) -> None:
+        """`observe`, for `Activities` that are known to be good."""
+        if weight not in self._fields:
+            raise InputError("this NormalisedHebbian does not train that field; build it with it")
+        self._fields[weight].check(coactivity.pre, coactivity.post)
+        self.state[weight].setdefault("changes", []).append(coactivity)
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Applies the mean of what was observed. A target that was silent keeps its weights."""
+        result = None if closure is None else closure()
+        for group in self.param_groups:
+            seen = {w: _joined(self.state[w].pop("changes", [])) for w in group["params"]}
+            shown = {self._fields[w]: each for w, each in seen.items() if each is not None}
+            if not shown or group["lr"] == 0:
+                continue
+            (field, first), *_ = shown.items()
+            if first.fused and len(seen) == 1 and field.edge == "clip":
+                from laminar_torch.fused.hebbian import learn
+
+                pre, post = first.pre.contiguous().numpy(), first.post.contiguous().numpy()
+                learn(
+                    field.arrays(), pre, post, group["lr"], group["power"], torch.get_num_threads()
+                )
+            else:
+                for field, each in shown.items():
+                    _strengthen(field, each, group["lr"])
+                active = torch.cat([each.post for each in shown.values()]).amax((0, 1)) > 0
+                normalise([self._fields[w] for w in seen], group["power"], active)
+        return result
+
+
+def _joined(observed: list[Activities]) -> Activities | None:
+    if len(observed) < 2:
+        return observed[0] if observed else None
+    pre, post, fused = zip(*observed, strict=True)
+    return Activities(torch.cat(pre), torch.cat(post), all(fused))
+
+
+@torch.no_grad()
+def _strengthen(field: LocalField, seen: Activities, rate: float) -> None:
+    for rows in field.bands(len(seen.pre)):
+        band, post = field.weight[rows], seen.post[:, 0, rows, :, None, None, None]
+        band.addcmul_((field.patches(seen.pre, rows) * post).mean(0), band > 0, value=rate)
