@@ -28,7 +28,7 @@ def share(work: Callable[..., None], threads: int, *arguments: Any) -> None:
     """
     counters = np.zeros(32, np.int64)
     # The first call compiles, which is no work to share.
-    for _ in range(threads - 1 if getattr(work, "signatures", True) else 0):
+    for _ in range(threads - 1 if getattr(work, "overloads", True) else 0):
         _pool(os.getpid(), threads - 1).submit(work, counters, *arguments)
     work(counters, *arguments)
 
