@@ -112,7 +112,7 @@ PITCHES = (3, 5)
         figure=8,
         note="The squares group, but strengthen the vertical contour. Of 3,000 random rescalings "
         "of H, T⁺, T⁻ and W⁺, with a pedestal added to W⁺, none that kept the bipole "
-        "property blocked it. The printed preset blocks it with the squares 3 apart, but "
+        "property blocked it. The printed preset blocks it, but "
         "its bars alone seldom group.",
     ),
 )
