@@ -30,6 +30,7 @@ lint: setup
 
 benchmark: setup
 	$(BIN)/python benchmarks/training_step.py
+	$(BIN)/python benchmarks/lissom.py
 
 setup: .venv/installed
 

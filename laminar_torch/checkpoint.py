@@ -33,6 +33,13 @@ class Checkpoint(NamedTuple):
 
     def build(self, overrides: Mapping[str, Any] | None = None) -> Circuit:
         """The model, with its weights, under its own parameters except for `overrides`."""
+        params = self.read_parameters(overrides)
+        model = MODELS[self.model](params)
+        self.restore(model)
+        return model
+
+    def read_parameters(self, overrides: Mapping[str, Any] | None = None) -> Any:
+        """The model's checked parameters, with `overrides`."""
         if self.model not in MODELS:
             raise CheckpointError(
                 f"{self.path} holds a model named {self.model!r}, which is not registered; "
@@ -43,9 +50,7 @@ class Checkpoint(NamedTuple):
             stored: Any = from_plain(kind.Parameters, self.parameters, "model.")
         except InputError as error:
             raise CheckpointError(f"{self.path} has unusable parameters: {error}") from None
-        model = kind(overridden(stored, overrides, "model."))
-        self.restore(model)
-        return model
+        return overridden(stored, overrides, "model.")
 
     def restore(self, model: Circuit) -> None:
         """Copies the weights into `model`."""

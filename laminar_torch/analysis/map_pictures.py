@@ -28,6 +28,11 @@ def orientation_picture(orientations: OrientationMap, *, shaded: bool = True) ->
     return picture * (selectivity / selectivity.nanquantile(0.95)).nan_to_num().clamp(0, 1)
 
 
+def grey_picture(sheet: Tensor, black: float, white: float) -> Tensor:
+    """Any (H, W) map, such as ocular dominance from −1 to 1."""
+    return ((sheet - black) / (white - black or 1)).clamp(0, 1).expand(3, -1, -1)
+
+
 def with_orientation_key(picture: Tensor, at_least: int = 288) -> Tensor:
     """A picture, enlarged, beside bars in the colours of their own orientations."""
     picture = enlarged(picture, at_least)
@@ -50,7 +55,7 @@ def sample_cells(shape: tuple[int, ...], count: int) -> list[tuple[int, int]]:
 
 
 def fields_picture(field: LocalField, count: int = 6) -> Tensor:
-    """The weights of `sample_cells`, each scaled to its own peak, with its channels side by side."""
+    """The weights of `sample_cells`, each scaled to its own peak, its channels side by side."""
     tiles = []
     for cell in sample_cells(field.target, count):
         window = field.weight[cell].detach().cpu().float()

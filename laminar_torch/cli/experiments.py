@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import shlex
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.errors import CheckpointError, InputError, unknown
 from laminar_torch.experiments import (
     Curve,
+    Experiment,
     Outcome,
-    Paper,
     Plot,
     Subject,
     read_curves,
@@ -29,6 +30,7 @@ from laminar_torch.reporting.report import write_report
 from laminar_torch.training.config import Execution
 from laminar_torch.training.devices import choose_device
 from laminar_torch.training.folder import fresh_folder
+from laminar_torch.training.run import read_training
 
 log = logging.getLogger(__name__)
 
@@ -39,65 +41,82 @@ def evaluate_experiments(request: EvaluateRequest) -> None:
     if request.overlay and len(experiments) > 1:
         raise InputError(f"overlay= needs one experiment, such as experiment={experiments[0].name}")
     overlay = read_curves(request.overlay) if request.overlay else []
-    saved = _checkpoints(list(dict.fromkeys(each.paper for each in experiments)), request.ckpt)
+    saved = _checkpoints(experiments, request.ckpt)
     overrides = _overrides(saved, flatten(request.model))
-    cohorts = {paper: [Subject.of(saved[paper], overrides[paper])] for paper in saved}
+    # New seeds may have other shapes than the checkpoint, so then only its parameters are checked.
+    cohorts = {} if request.seeds else {n: [Subject.of(saved[n], overrides[n])] for n in saved}
+    for name in saved:
+        saved[name].read_parameters(overrides[name])
     device = choose_device(request.trainer, request.backend)
     out = writable_folder(Path(request.out).expanduser()) if request.out else fresh_folder("report")
     nursery = Nursery(
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
     )
-    for paper in saved:
+    for name, paper in {each.checkpoint: each.paper for each in experiments}.items():
         if request.seeds:
-            cohorts[paper] = nursery.subjects(paper, saved[paper], overrides[paper], request.seeds)
-        for subject in cohorts[paper]:
+            cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], request.seeds)
+        for subject in cohorts[name]:
             # Time courses need the torch path, so `fused` means wherever it can run.
             subject.model.to(device).backend = "torch" if request.backend == "torch" else "auto"
-    outcomes = []
+    outcomes, commands, sources = [], {}, defaultdict[str, dict[str, None]](dict)
     for experiment in experiments:
-        outcome = run_experiment(experiment, cohorts[experiment.paper])
+        outcome = run_experiment(experiment, cohorts[experiment.checkpoint])
         outcomes.append(_overlaid(outcome, overlay, request.overlay_plot) if overlay else outcome)
         statuses = [verdict.status.replace("_", " ") for verdict in outcome.verdicts]
         log.info("%s: %s", experiment.name, ", ".join(statuses) or outcome.why_not_run or "drawn")
-    settings = {paper: _settings(request, saved[paper], overrides[paper]) for paper in saved}
-    commands = {
-        each.name: shlex.join(
-            [*program("evaluate"), f"experiment={each.name}", *settings[each.paper]]
-        )
-        for each in experiments
-    }
-    sources = {paper.citation: _source(request, saved[paper], overrides[paper]) for paper in saved}
-    for citation, rows in results.by_paper(write_report(outcomes, out, commands, sources)).items():
+        measured = request, saved[experiment.checkpoint], overrides[experiment.checkpoint]
+        arguments = [f"experiment={experiment.name}", *_settings(*measured)]
+        commands[experiment.name] = shlex.join([*program("evaluate"), *arguments])
+        sources[experiment.paper.citation][_source(*measured)] = None
+    said = {citation: f"Measured on {'; '.join(each)}." for citation, each in sources.items()}
+    for citation, rows in results.by_paper(write_report(outcomes, out, commands, said)).items():
         log.info("%s: %s", citation, results.tally(rows))
     log.info("Report: %s", out / "report.html")
 
 
-def _checkpoints(papers: list[Paper], given: str | None) -> dict[Paper, Checkpoint]:
-    """`ckpt=` for the papers whose model it holds, and their own default for the rest."""
-    defaults = {paper: checkpoint.read(paper.checkpoint) for paper in papers}
+def _checkpoints(experiments: list[Experiment], given: str | None) -> dict[str, Checkpoint]:
+    """What to measure for each default checkpoint: `ckpt=` where that fits, else the default."""
+    defaults = {
+        name: checkpoint.read(name) for name in dict.fromkeys(e.checkpoint for e in experiments)
+    }
     if given is None:
         return defaults
-    saved = checkpoint.read(given)
-    others = [paper for paper in papers if defaults[paper].model != saved.model]
-    if others == papers:
+    saved, first = checkpoint.read(given), experiments[0]
+    fitting = [name for name, default in defaults.items() if default.model == saved.model]
+    if not fitting:
         raise CheckpointError(
-            f"{given} holds the model {saved.model!r}, but experiment={papers[0].name} measures "
-            f"{defaults[papers[0]].model!r}; give a checkpoint of that model, or leave ckpt= out"
+            f"{given} holds the model {saved.model!r}, but {first.name} measures "
+            f"{defaults[first.checkpoint].model!r}; give one of that model, or leave ckpt= out"
         )
-    for paper in others:
-        log.warning("%s is another model than %s's, which uses its own", given, paper.name)
-    return {paper: defaults[paper] if paper in others else saved for paper in papers}
+    # Where a paper has several developments of one model, each experiment needs its own.
+    stage = read_training(saved)[0].stage.name if saved.training else None
+    papers = {each.paper.name for each in experiments if each.checkpoint in fitting}
+    if any(each.checkpoint == stage for each in select(sorted(papers))):
+        if stage not in fitting:
+            raise CheckpointError(
+                f"{given} is from stage={stage}; give one from stage={fitting[0]}"
+            )
+        fitting = [stage]
+    else:
+        fitting = [name for name in fitting if _same_input(defaults[name], saved)][:1] or fitting[
+            :1
+        ]
+    for name in defaults.keys() - set(fitting):
+        log.warning("experiments on %s use the shipped one, not %s", name, given)
+    return {name: saved if name in fitting else default for name, default in defaults.items()}
 
 
-def _overrides(
-    saved: dict[Paper, Checkpoint], given: dict[str, Any]
-) -> dict[Paper, dict[str, Any]]:
+def _same_input(first: Checkpoint, second: Checkpoint) -> bool:
+    return first.parameters.get("eyes") == second.parameters.get("eyes")
+
+
+def _overrides(saved: dict[str, Checkpoint], given: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Each `model.KEY` goes to the models that have it, and at least one must."""
-    keys = {paper: flatten(to_plain(each.build().params)) for paper, each in saved.items()}
+    keys = {name: flatten(to_plain(each.read_parameters())) for name, each in saved.items()}
     known = {key for each in keys.values() for key in each}
     for key in given.keys() - known:
         raise unknown("key", f"model.{key}", (f"model.{each}" for each in known))
-    return {paper: {k: v for k, v in given.items() if k in keys[paper]} for paper in saved}
+    return {name: {k: v for k, v in given.items() if k in keys[name]} for name in saved}
 
 
 def _overlaid(outcome: Outcome, curves: list[Curve], name: str | None) -> Outcome:
@@ -142,4 +161,4 @@ def _source(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, An
         length = f", at fraction={request.fraction}" if request.fraction else ""
         source = f"{request.seeds} model(s) developed afresh like {source}{length}"
     changes = ", ".join(f"{key}={value}" for key, value in overrides.items())
-    return f"Measured on {source}, with {changes or 'its own parameters'}."
+    return f"{source}, with {changes}" if changes else source

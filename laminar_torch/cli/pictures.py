@@ -35,6 +35,11 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
     source = Path(request.input or "").expanduser()
     paths = _pictures_in(source)
     model = checkpoint.load(request.ckpt or DEFAULT_CHECKPOINT, request.model)
+    if model.input_shape is not None:
+        raise InputError(
+            f"the model {model.name!r} has a retina of fixed size and finds no boundaries; "
+            "measure it with experiment=, or from Python"
+        )
     model.to(choose_device(request.trainer, request.backend)).backend = request.backend
     backend = "fused" if model.runs_fused() else "torch"
     layers = _chosen_layers(model, request.layers)

@@ -3,7 +3,7 @@
 from laminar_torch.experiments import attention, laminart, lissom
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
-from laminar_torch.experiments.controls import Control, cut
+from laminar_torch.experiments.controls import Control, cut, replaced
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
@@ -30,6 +30,7 @@ __all__ = [
     "lissom",
     "near",
     "read_curves",
+    "replaced",
     "run_experiment",
     "select",
 ]

@@ -29,14 +29,21 @@ class Paper:
     # The model with the paper's printed values, whose results stand beside the default's.
     printed: Callable[[], Subject] | None = None
 
-    def experiment(self, *claims: Claim) -> Callable[[Measure], Measure]:
-        """Registers a measuring function as `<paper>.<function>`; its docstring is the method."""
+    def experiment(
+        self, *claims: Claim, checkpoint: str | None = None
+    ) -> Callable[[Measure], Measure]:
+        """Registers a measuring function as `<paper>.<function>`; its docstring is the method.
+
+        `checkpoint` replaces the paper's, for a paper of several developments.
+        """
 
         def enter(measure: Measure) -> Measure:
             name = f"{self.name}.{measure.__name__}"
             if not re.fullmatch(r"[\w-]+\.\w+", name):
                 raise InputError(f"experiment {name!r} names files; use letters, digits and _")
-            EXPERIMENTS.register(name)(Experiment(name, self, measure, claims))
+            EXPERIMENTS.register(name)(
+                Experiment(name, self, measure, claims, checkpoint or self.checkpoint)
+            )
             return measure
 
         return enter
@@ -48,6 +55,7 @@ class Experiment:
     paper: Paper
     measure: Measure
     claims: Sequence[Claim]
+    checkpoint: str
 
     @property
     def method(self) -> str:

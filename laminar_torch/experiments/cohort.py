@@ -31,13 +31,14 @@ class Nursery:
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: int
     ) -> list[Subject]:
         """Models with the stage and parameters of `saved`, developed from seeds 0, 1, …"""
-        model = saved.build(overrides)
         if paper.developed_from is None:
-            grown = [self.develop(saved, to_plain(model.params), seed) for seed in range(seeds)]
-            return [Subject.of(each, seed=seed) for seed, each in enumerate(grown)]
+            params = to_plain(saved.read_parameters(overrides))
+            grown = [self.develop(saved, params, seed) for seed in range(seeds)]
+            return [Subject.of(each, overrides, seed) for seed, each in enumerate(grown)]
+        model = saved.build(overrides)
         name, rebuild = paper.developed_from
         source = checkpoint.read(name)
-        grown = [self.develop(source, to_plain(source.build().params), n) for n in range(seeds)]
+        grown = [self.develop(source, to_plain(source.read_parameters()), n) for n in range(seeds)]
         return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
 
     def develop(self, like: Checkpoint, parameters: dict[str, Any], seed: int) -> Checkpoint:

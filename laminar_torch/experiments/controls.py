@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from weakref import WeakKeyDictionary
 
 from laminar_torch.experiments.subject import Subject
 
@@ -13,6 +14,19 @@ class Control:
 
     text: str
     apply: Callable[[Subject], AbstractContextManager[Subject]]
+
+
+def replaced(text: str, change: Callable[[Subject], Subject]) -> Control:
+    """The control that measures `change(subject)` instead. That is made once for each subject."""
+    made: WeakKeyDictionary[Subject, Subject] = WeakKeyDictionary()
+
+    @contextmanager
+    def apply(subject: Subject) -> Iterator[Subject]:
+        if subject not in made:
+            made[subject] = change(subject)
+        yield made[subject]
+
+    return Control(text, apply)
 
 
 def cut(*pathways: str, text: str | None = None) -> Control:

@@ -44,9 +44,10 @@ class Panels:
     """(C, H, W) sheets side by side, by title.
 
     An `image` is grey, `activity` has a line per cell, and a `kernel` is [target, source, dy, dx].
+    A `colour` picture is RGB, and a `grid` joins the (row, column) places in its two channels.
     """
 
-    kind: Literal["image", "activity", "kernel"]
+    kind: Literal["image", "activity", "kernel", "colour", "grid"]
     sheets: Mapping[str, Tensor]
     shift: float = 0.5  # of a cell's axis from its pixel, as in `model.params.simple.shift`
 

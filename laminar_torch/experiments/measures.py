@@ -40,3 +40,10 @@ def peak_time(times: Any, course: Any, prominence: float = 1e-3) -> float:
     around = slice(peaks[0] - 1, peaks[0] + 2)
     a, b, _ = np.polyfit(times[around], course[around], 2)
     return float(-b / (2 * a))
+
+
+def neighbour_correlation(sheet: Any) -> float:
+    """How smooth an (H, W) map is: the correlation of each cell with the next in its row."""
+    sheet = np.asarray(sheet, float)
+    with np.errstate(invalid="ignore"):
+        return float(np.corrcoef(sheet[:, 1:].ravel(), sheet[:, :-1].ravel())[0, 1])

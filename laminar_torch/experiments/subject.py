@@ -9,8 +9,9 @@ from torch import Tensor
 
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import LaminarError
+from laminar_torch.parameters import flatten
 from laminar_torch.training.config import Development
-from laminar_torch.training.run import Record, read_training
+from laminar_torch.training.run import Record, Run, read_training
 
 
 class NotRun(LaminarError):
@@ -37,6 +38,41 @@ class Subject:
         if self.training is None:
             raise NotRun("this checkpoint has no record of its development; use one from train.py")
         return self.training
+
+    def redeveloped(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        stimulus: Mapping[str, Any] | None = None,
+        images: int | None = None,
+        seed: int | None = None,
+    ) -> Self:
+        """A new model from the same stage, but for these changes to it and to its last phase.
+
+        With `images=0` it has only its first weights.
+        """
+        development, _ = self.developed()
+        *earlier, (name, phase) = development.stage.phases.items()
+        given = dict(stimulus or {})
+        shown = (
+            given
+            if given.get("name", phase.stimulus["name"]) != phase.stimulus["name"]
+            else phase.stimulus | given
+        )
+        last = dataclasses.replace(phase, stimulus=shown, images=images or phase.images)
+        stage = dataclasses.replace(development.stage, phases=dict([*earlier, (name, last)]))
+        changed = flatten(development.model) | flatten(parameters or {})
+        run = Run.new(
+            dataclasses.replace(
+                development,
+                stage=stage,
+                model=changed,
+                seed=development.seed if seed is None else seed,
+            )
+        )
+        for block in run.curriculum.blocks(0) if images != 0 else ():
+            for batch in block.images.split(development.batch_size):
+                run.learn(batch, block.span)
+        return type(self)(run.model, self.seed, (run.development, run.record))
 
     def snapshot(self, phase: str) -> Any:
         """The model as it was at the end of a phase."""

@@ -72,7 +72,7 @@ def _panels(conditions: Any) -> Figure:
     first = next(iter(rows.values()))
     shapes = [(1, 1) if s.dim() == 4 else s.shape[-2:] for s in first.sheets.values()]
     aspect = max(height / width for height, width in shapes)
-    side = min((1.7 if first.kind == "image" else 3.2) / aspect**0.5, 9.6 / len(shapes))
+    side = min((1.7 if first.kind == "image" else 3.0) / aspect**0.5, 9.6 / len(shapes))
     size = max(side * len(shapes), 2.6), (side * aspect + 0.55) * len(rows)
     figure = Figure(figsize=size, layout="constrained")
     parts = figure.subfigures(len(rows), 1, squeeze=False)[:, 0]
@@ -112,8 +112,21 @@ def _activity(axes: Any, activity: Tensor, span: Span, shift: float) -> None:
     axes.set(xlim=(-0.5, values.shape[2] - 0.5), ylim=(values.shape[1] - 0.5, -0.5), aspect=1)
 
 
+def _colour(axes: Any, picture: Tensor, span: Span, shift: float) -> None:
+    axes.imshow(picture.permute(1, 2, 0).clamp(0, 1), interpolation="none")
+
+
+def _grid(axes: Any, places: Tensor, span: Span, shift: float) -> None:
+    y, x = places.numpy()
+    for lines in ((x, y), (x.T, y.T)):
+        axes.plot(*lines, color="black", linewidth=0.5)
+    axes.set(xlim=(span[0] - 1, span[1] + 1), ylim=(span[1] + 1, span[0] - 1), aspect=1)
+
+
 _PAINTERS: dict[str, Callable[[Any, Tensor, Span, float], None]] = {
     "image": _image,
     "kernel": _kernel,
     "activity": _activity,
+    "colour": _colour,
+    "grid": _grid,
 }

@@ -23,10 +23,10 @@ def write_summary(run: Run, path: Path) -> None:
         groups.setdefault(tag.partition("/")[0], []).append(tag)
 
     figure = Figure(figsize=(16, 6.6), layout="constrained")
+    legend = " Kernels: a row per target orientation, a column per source; vertical first."
     figure.suptitle(
         f"Stage {run.development.stage.name}, seed {run.development.seed}, after "
-        f"{record.images:,} images. Kernels: a row per target orientation, a column per source; "
-        "vertical first."
+        f"{record.images:,} images.{legend if monitor.kernels(run.model) else ''}"
     )
     top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     for i, (title, picture) in enumerate(pictures.items()):

@@ -22,14 +22,14 @@ def without_printed(experiment):
 
 @pytest.fixture(scope="module")
 def shipped():
-    names = {experiment.paper.checkpoint for experiment in select("all")}
+    names = {experiment.checkpoint for experiment in select("all")}
     return {name: Subject.of(checkpoint.read(name)) for name in names}
 
 
 @pytest.mark.parametrize("name", [each.name for each in select("all") if each.claims])
 def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
     experiment = without_printed(EXPERIMENTS[name])
-    subject = shipped[experiment.paper.checkpoint]
+    subject = shipped[experiment.checkpoint]
     weights = checkpoint.weights_of(subject.model)
     verdicts = run_experiment(experiment, [subject]).verdicts
     documented = [row for row in DOCUMENTED if row["experiment"] == name]
@@ -53,11 +53,12 @@ def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
         ("laminart.gap_dynamics", "T_plus", 3),
         ("attention.contrast_gain", "lgn_to_cortex", 0),
         ("attention.real_contour", "H", 1),
+        ("lissom.sparse_coding", "inhibitory", 0),
     ],
 )
 def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
     experiment = without_printed(EXPERIMENTS[name])
-    model = lt.load(experiment.paper.checkpoint)
+    model = lt.load(experiment.checkpoint)
     with model.cut(pathway):
         lt.save(model, tmp_path / "broken.ckpt")
     outcome = run_experiment(experiment, [Subject.of(checkpoint.read(tmp_path / "broken.ckpt"))])
@@ -65,7 +66,8 @@ def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("paper", "figures"), [("laminart", range(3, 14)), ("attention", range(1, 6))]
+    ("paper", "figures"),
+    [("laminart", range(3, 14)), ("attention", range(1, 6)), ("lissom", [*range(2, 12), 13])],
 )
 def test_every_figure_has_a_claim(paper, figures):
     assert {claim.figure for each in select(paper) for claim in each.claims} >= set(figures)

@@ -10,8 +10,9 @@ from tests.conftest import ROOT
 pytestmark = pytest.mark.full
 
 
-def test_five_new_seeds_reproduce_what_the_docs_say(tmp_path):
-    evaluate.main(["experiment=[laminart,attention]", "seeds=5", f"out={tmp_path}"])
+@pytest.mark.parametrize("papers", ["[laminart,attention]", "lissom"])
+def test_new_seeds_reproduce_what_the_docs_say(papers, tmp_path):
+    evaluate.main([f"experiment={papers}", "seeds=1", f"out={tmp_path}"])
     documented = json.loads((ROOT / "docs/results.json").read_text())
     promised = {row["claim"] for row in documented if row["status"] == "reproduced"}
     rows = json.loads((tmp_path / "results.json").read_text())

@@ -3,10 +3,10 @@
 import pytest
 import torch
 from torch._subclasses import FakeTensorMode
-from torch._subclasses.fake_tensor import DataDependentOutputException
+from torch._subclasses.fake_tensor import DataDependentOutputException, unset_fake_temporarily
 
 import laminar_torch as lt
-from laminar_torch.models import Attention, Laminart
+from laminar_torch.models import Attention, Laminart, Lissom
 from tests.helpers import assert_same_state, rectangles, same_weights
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
@@ -21,7 +21,8 @@ def fake_cuda():
     """Gives a function that builds a model whose tensors are fake, and on CUDA."""
 
     def build(overrides=None, kind=Laminart):
-        model = kind.build(overrides)
+        with unset_fake_temporarily():
+            model = kind.build(overrides)
         for module in model.modules():
             for store in (module._parameters, module._buffers):
                 for name, real in store.items():
@@ -48,6 +49,15 @@ def test_a_learning_step_stays_on_the_device(fake_cuda, boundary, method, size):
 def test_the_attention_model_stays_on_the_device(fake_cuda):
     images = torch.empty(2, 1, 12, 9, device="cuda")
     state = fake_cuda(kind=Attention)(images, images, steps=2)
+    assert {field.device.type for field in state} == {"cuda"}
+
+
+def test_a_lissom_learning_step_stays_on_the_device(fake_cuda):
+    model = fake_cuda({"size": 8, "on_off.enabled": True}, Lissom)
+    state, plasticity = model(torch.empty(2, 1, 24, 24, device="cuda")), model.plasticity()
+    for name, seen in model.coactivities(state).items():
+        plasticity[name].law.accumulate(plasticity[name].weight, seen)
+    plasticity["afferent"].law.step()
     assert {field.device.type for field in state} == {"cuda"}
 
 

@@ -2,9 +2,7 @@
 
 import copy
 import dataclasses
-import functools
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -13,7 +11,7 @@ from torch import Tensor
 from laminar_torch.checkpoint import read, weights_of
 from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.catalogue import Paper
-from laminar_torch.experiments.controls import Control, cut
+from laminar_torch.experiments.controls import cut, replaced
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.published import published
 from laminar_torch.experiments.subject import Subject
@@ -77,7 +75,6 @@ def level(model: Any) -> int:
     return model.params.orientations // 2
 
 
-@functools.lru_cache(maxsize=16)
 def _reared_in_the_dark(subject: Subject) -> Subject:
     from laminar_torch.training.fit import fit
 
@@ -96,18 +93,12 @@ def _reared_in_the_dark(subject: Subject) -> Subject:
     return Subject(young, subject.seed, (development, record))
 
 
-@contextmanager
-def _dark_reared(subject: Subject) -> Iterator[Subject]:
-    yield _reared_in_the_dark(subject)
-
-
-@contextmanager
-def _iso_orientation_inhibition(subject: Subject) -> Iterator[Subject]:
+def _iso_orientation_inhibition(subject: Subject) -> Subject:
     model = copy.deepcopy(subject.model)
     for kernel in (model.layer4.inhibition.weight, model.layer23.inhibition.weight):
         kernel.mul_(torch.eye(len(kernel)).to(kernel)[:, :, None, None])
-    yield dataclasses.replace(subject, model=model)
+    return dataclasses.replace(subject, model=model)
 
 
-DARK_REARED = Control(f"{DARK_IMAGES:,} more noise images in place of vision", _dark_reared)
-NO_CROSS_INHIBITION = Control("cross-orientation W⁺ and T⁺ cut", _iso_orientation_inhibition)
+DARK_REARED = replaced(f"{DARK_IMAGES:,} more noise images in place of vision", _reared_in_the_dark)
+NO_CROSS_INHIBITION = replaced("cross-orientation W⁺ and T⁺ cut", _iso_orientation_inhibition)

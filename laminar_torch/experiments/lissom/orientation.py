@@ -1,0 +1,209 @@
+"""Fig. 2 and 3: oriented fields, the orientation map, and its lateral connections."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from laminar_torch import analysis
+from laminar_torch.analysis import map_pictures
+from laminar_torch.analysis.map_layout import turn
+from laminar_torch.experiments.claims import Claim, above, below, near
+from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
+from laminar_torch.experiments.lissom.paper import (
+    PAPER,
+    PUBLISHED,
+    ROUND_SPOTS,
+    UNLEARNED_INHIBITION,
+    UNTRAINED,
+    bars,
+)
+from laminar_torch.experiments.lissom.weights import Inputs, distant_inputs, like_share
+from laminar_torch.experiments.measures import ratio
+from laminar_torch.experiments.subject import Subject
+
+ANIMALS = PUBLISHED["animals"]["density"]
+
+
+def _stimuli(model: Any) -> dict[str, Tensor]:
+    return {f"bar {i + 1}": bars(model)(0, i) for i in range(3)}
+
+
+@PAPER.experiment(
+    Claim(
+        "The afferent fields become oriented: some highly selective, others unselective.",
+        [above("best / orthogonal, top quarter", 2), below("best / orthogonal, lowest 1%", 1.5)],
+        ROUND_SPOTS,
+        figure=2,
+    )
+)
+def oriented_fields(subject: Subject) -> Measurement:
+    """How deeply gratings of period 8 modulate each central cell's afferent input, by angle."""
+    model = subject.model
+    angles, responses = analysis.orientation_tuning(model)
+    mean = model.probe(torch.full((1, *model.input_shape), 0.5).to(model.alive))[0].cpu()
+    depth = analysis.central(responses - mean).flatten(1)
+    steps = torch.arange(len(angles) + 1) - len(angles) // 2
+    aligned = depth.gather(0, (depth.argmax(0) + steps[:, None]) % len(angles))
+    contrast = aligned[len(angles) // 2] / aligned[0].clamp(min=1e-6)
+    top, lowest = contrast >= contrast.quantile(0.75), contrast <= contrast.quantile(0.01)
+    values = {
+        "best / orthogonal, top quarter": contrast[top].median(),
+        "best / orthogonal, lowest 1%": contrast[lowest].median(),
+    }
+    degrees = steps * 180 / len(angles)
+    curves = [
+        Curve(name, degrees, aligned[:, c].mean(1))
+        for name, c in (("top quarter", top), ("lowest 1%", lowest))
+    ]
+    plots: dict[str, Exhibit] = {
+        "fields": Panels(
+            "colour", {"afferent weights": map_pictures.fields_picture(model.afferent, 8)}
+        ),
+        "tuning": Plot("degrees from the preferred angle", "modulation of the input", curves),
+    }
+    return Measurement(values, plots, _stimuli(model))
+
+
+@PAPER.experiment(
+    Claim(
+        "A continuous orientation map forms, with pinwheels, linear zones and fractures.",
+        [
+            below("median step between neighbours, degrees", 15),
+            above("pinwheels of the rarer sign", 0),
+            above("share of steps over 45°", 0),
+        ],
+        UNTRAINED,
+        figure=3,
+        plots=["map"],
+    ),
+    Claim(
+        "The map is similar in structure to those of animals.",
+        [
+            above("column spacing / inhibitory radius", 0.5),
+            near("pinwheel density", sum(ANIMALS.values()) / len(ANIMALS)),
+        ],
+        UNTRAINED,
+        figure=3,
+        plots=["density"],
+        also=["column spacing, in cells"],
+        note="The chapter compared spectra and correlations, and gives no numbers. Pinwheel "
+        "density, the later standard, stands in for them.",
+    ),
+)
+def orientation_map(subject: Subject) -> Measurement:
+    """Preference for gratings, in the central 3/4 of the sheet, as edge cells follow the edge."""
+    model, whole = subject.model, analysis.orientation_map(subject.model)
+    inner = analysis.OrientationMap(*map(analysis.central, whole))
+    steps = (
+        torch.cat([turn(inner.preference.diff(dim=d)).flatten() for d in (0, 1)]).abs().rad2deg()
+    )
+    signs, density = analysis.pinwheels(inner).signs, analysis.pinwheel_density(inner)
+    values = {
+        "median step between neighbours, degrees": steps.median(),
+        "share of steps over 45°": (steps > 45).float().mean(),
+        "pinwheels of the rarer sign": min((signs > 0).sum(), (signs < 0).sum()),
+        "column spacing, in cells": analysis.column_spacing(inner),
+        "column spacing / inhibitory radius": analysis.column_spacing(inner)
+        / model.inhibitory.radius,
+        "pinwheel density": density,
+    }
+    pictures = {
+        name: map_pictures.with_orientation_key(
+            map_pictures.orientation_picture(whole, shaded=shaded), 96
+        )
+        for name, shaded in (("preference", False), ("with selectivity", True))
+    }
+    animals = Curve("Kaschube et al. (2010)", list(ANIMALS), list(ANIMALS.values()))
+    plots: dict[str, Exhibit] = {
+        "map": Panels("colour", pictures),
+        "density": Plot(
+            "", "pinwheels per squared spacing", [Curve("model", ["model"], [density])], [animals]
+        ),
+    }
+    return Measurement(values, plots, _stimuli(model))
+
+
+def _alignment(inputs: Inputs, preference: Tensor) -> float:
+    """cos 2(the axis of the connections − the preferred orientation)."""
+    axis = (inputs.weights * (inputs.dx * 1j - inputs.dy) ** 2).sum().angle()
+    return math.cos(axis - 2 * preference[inputs.cell])
+
+
+@PAPER.experiment(
+    Claim(
+        "A highly tuned cell's lateral connections link areas of similar orientation.",
+        [above("like share / that of flat weights", 1.2)],
+        UNLEARNED_INHIBITION,
+        figure=3,
+        also=["like share"],
+    ),
+    Claim(
+        "They are elongated along the cell's preferred orientation.",
+        [above("alignment", 0.5)],
+        UNLEARNED_INHIBITION,
+        figure=3,
+        plots=["connections"],
+    ),
+    Claim(
+        "Unselective cells, as at pinwheel centres, connect to all orientations.",
+        [
+            below("like share of unselective cells / flat", 1.2),
+            above("like share / that of flat weights", 1.2),
+        ],
+        UNLEARNED_INHIBITION,
+        figure=3,
+        plots=["by_difference"],
+    ),
+)
+def lateral_connections(subject: Subject) -> Measurement:
+    """Inhibitory weight from beyond a third of its radius.
+
+    Highly tuned is the more selective half of the cells, and unselective the lowest 5%. The like
+    share is that from cells within 30° of the preference. Alignment is the mean cosine of twice the
+    angle between the connections' axis and the preference.
+    """
+    model, orientations = subject.model, analysis.orientation_map(subject.model)
+    preference, selectivity = orientations
+    low, middle = analysis.central(selectivity).quantile(torch.tensor([0.05, 0.5]))
+    groups = {"tuned": selectivity > middle, "unselective": selectivity <= low}
+    inputs = {
+        name: list(distant_inputs(model, preference, cells)) for name, cells in groups.items()
+    }
+
+    def share(name: str, least: float, most: float) -> tuple[float, float]:
+        def alike(each: Inputs) -> Tensor:
+            difference = turn(each.values - preference[each.cell]).abs().rad2deg()
+            return (least <= difference) & (difference < most)
+
+        return like_share(inputs[name], alike)
+
+    values = {
+        "like share": share("tuned", 0, 30)[0],
+        "like share / that of flat weights": ratio(*share("tuned", 0, 30)),
+        "like share of unselective cells / flat": ratio(*share("unselective", 0, 30)),
+        "alignment": torch.tensor(
+            [_alignment(each, preference) for each in inputs["tuned"]]
+        ).mean(),
+    }
+    bins = range(0, 90, 15)
+    curves = [
+        Curve(n, [b + 7.5 for b in bins], [ratio(*share(n, b, b + 15)) for b in bins])
+        for n in groups
+    ]
+    hues, inner = (
+        map_pictures.orientation_picture(orientations, shaded=False),
+        torch.zeros_like(selectivity),
+    )
+    analysis.central(inner, 0.4).fill_(1)
+    pictures = {}
+    for place in (selectivity * inner).flatten().argsort(descending=True)[:45:15].tolist():
+        cell = divmod(place, selectivity.shape[1])
+        title = f"cell {cell}, {math.degrees(preference[cell]):.0f}°"
+        pictures[title] = map_pictures.connections_picture(model.inhibitory, cell, hues)
+    plots: dict[str, Exhibit] = {
+        "connections": Panels("colour", pictures),
+        "by_difference": Plot("difference in preference, degrees", "weight / flat weight", curves),
+    }
+    return Measurement(values, plots, _stimuli(model))

@@ -1,0 +1,88 @@
+import copy
+import itertools
+
+import numpy as np
+import pytest
+import torch
+
+import laminar_torch as lt
+from laminar_torch.connections import LocalField, local_field, normalise
+from laminar_torch.optim import NormalisedHebbian
+
+
+def dense(field):
+    cells = itertools.product(*map(range, field.target))
+    return torch.stack([field.field(*cell).flatten() for cell in cells])
+
+
+def made(*arguments, **keywords):
+    field = LocalField(*arguments, **keywords)
+    field.initialise(seed=1)
+    return field
+
+
+@pytest.mark.parametrize("shape", ["disc", "square"])
+@pytest.mark.parametrize("edge", ["clip", "wrap"])
+@pytest.mark.parametrize(
+    ("source", "target"), [((7, 9), (7, 9)), ((7, 9), (16, 11)), ((12, 8), (3, 4))]
+)
+def test_a_field_is_the_sources_within_its_radius(shape, edge, source, target, monkeypatch):
+    monkeypatch.setattr(local_field, "BAND_ELEMENTS", 500)
+    field, images = made(source, target, 3.2, 2, shape=shape, edge=edge), torch.rand(3, 2, *source)
+    for radius in (3.2, 1.7):
+        field.shrink(radius)
+        gaps = []
+        for s, t in zip(source, target, strict=True):
+            gap = abs((np.arange(t)[:, None] + 0.5) * s / t - 0.5 - np.arange(s))
+            gaps.append(np.minimum(gap, s - gap) if edge == "wrap" else gap)
+        dy, dx = gaps[0][:, None, :, None], gaps[1][None, :, None, :]
+        within = (np.hypot(dy, dx) if shape == "disc" else np.maximum(dy, dx)) <= radius
+        weights = dense(field)
+        assert (weights.view(*target, 2, *source)[:, :, 1].numpy() > 0).tolist() == within.tolist()
+        torch.testing.assert_close(weights.sum(1), torch.ones(len(weights)))
+        torch.testing.assert_close(field(images).flatten(1), images.flatten(1) @ weights.T)
+
+
+def test_shrinking_and_pruning_keep_the_survivors_in_proportion():
+    field = made((9, 9), (9, 9), 4)
+    before = dense(field)
+    field.shrink(2)
+    assert field.weight.shape[-1] == 5
+    weak = dense(field) < 0.05
+    field.prune(0.05)
+    expected = before * ~weak
+    torch.testing.assert_close(dense(field), expected / expected.sum(1, keepdim=True))
+    law = NormalisedHebbian([field], 1.0)
+    law.observe(field, torch.ones(1, 1, 9, 9), torch.ones(1, 1, 9, 9))
+    law.step()
+    assert (dense(field)[weak] == 0).all() and field.connections() == (~weak).sum()
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_law_normalises_several_fields_jointly(power):
+    fields = [made((5, 5), (4, 6), 2), made((8, 3), (4, 6), 1.5, 2)]
+    normalise(fields, power)
+    before, post = torch.cat([dense(each) for each in fields], 1), torch.rand(2, 1, 4, 6).round()
+    inputs = [torch.rand(2, each.channels, *each.source) for each in fields]
+    law = NormalisedHebbian(fields, 0.6, power)
+    torch.optim.lr_scheduler.ConstantLR(law, 0.5)
+    law, fields = copy.deepcopy((law, fields))
+    for field, pre in zip(fields, inputs, strict=True):
+        law.observe(field, pre, post)
+    law.step()
+    pre = torch.cat([each.flatten(1) for each in inputs], 1)
+    expected = before + 0.3 * (post.flatten(1).T @ pre) / 2 * (before > 0)
+    expected /= expected.norm(power, dim=1, keepdim=True)
+    torch.testing.assert_close(torch.cat([dense(each) for each in fields], 1), expected)
+
+
+def test_bad_use_is_named():
+    field = made((5, 5), (4, 4), 2)
+    with pytest.raises(lt.InputError, match=r"\(batch, 1, 5, 5\)"):
+        field(torch.zeros(1, 1, 4, 4))
+    with pytest.raises(lt.InputError, match="LocalField"):
+        NormalisedHebbian(field.parameters(), 0.1)
+    with pytest.raises(lt.InputError, match="at least 0"):
+        NormalisedHebbian([field], 0.1).observe(
+            field, -torch.ones(1, 1, 5, 5), torch.ones(1, 1, 4, 4)
+        )
