@@ -15,6 +15,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import torch
+
 import laminar_torch as lt
 from laminar_torch import checkpoint
 from laminar_torch.models.lissom import PROJECTIONS
@@ -33,8 +35,8 @@ def advance(run: Run, images: int) -> float:
     return (run.record.seconds - before) / images
 
 
-def peer(python: Path, model: Any, iterations: int) -> dict[str, float]:
-    """Topographica on the same sheets, radii and steps: the faster of OpenMP on and off."""
+def peer(python: Path, model: Any, folder: str) -> dict[str, float]:
+    """Topographica on the same sheets, radii and steps: the faster of one thread and all."""
     params, rates = model.params, model.learning_rates()
     sides = params.retina, params.size, params.size
     job = {
@@ -45,23 +47,30 @@ def peer(python: Path, model: Any, iterations: int) -> dict[str, float]:
         "radii": [radius / side for radius, side in zip(params.radii, sides, strict=True)],
         # Its rates are for a whole field.
         "rates": [rates[n] * 3.14 * r**2 for n, r in zip(PROJECTIONS, params.radii, strict=True)],
-        "iterations": iterations,
+        "iterations": max(250_000 // params.size**2, 10),
     }
     script, results = Path(__file__).resolve().with_name("topographica_peer.ty"), []
-    for openmp in (True, False):
-        command = [python, python.with_name("topographica"), "-c", f"openmp={openmp}", script]
-        with tempfile.TemporaryDirectory() as folder:
-            environment = os.environ | {"LISSOM_JOB": json.dumps(job), "HOME": folder}
-            done = subprocess.run(
-                command, env=environment, cwd=folder, capture_output=True, text=True
-            )
+    for threads in sorted({1, torch.get_num_threads()}):
+        command = [
+            python,
+            python.with_name("topographica"),
+            "-c",
+            f"openmp_threads={threads}",
+            script,
+        ]
+        home = Path(folder, str(threads))  # where it keeps compiled code
+        home.mkdir(exist_ok=True)
+        environment = os.environ | {"LISSOM_JOB": json.dumps(job), "HOME": str(home)}
+        done = subprocess.run(
+            [*map(str, command)], env=environment, cwd=home, capture_output=True, text=True
+        )
         if "RESULT " not in done.stdout:
             raise lt.InputError(f"Topographica failed: {(done.stdout + done.stderr)[-500:]}")
         results.append(json.loads(done.stdout.split("RESULT ")[1].splitlines()[0]))
     return min(results, key=lambda result: result["seconds"])
 
 
-def main() -> None:
+def main(folder: str) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--topographica", type=Path, help="a Python 2.7 that has Topographica")
     parser.add_argument("--sizes", type=int, nargs="+", default=[48, 96])
@@ -82,9 +91,7 @@ def main() -> None:
             count = sum(getattr(run.model, name).connections() for name in PROJECTIONS)
             line = f"{size:4}  {age}  {count:11,} {1e3 * seconds:7.2f} {1e9 * seconds / count:8.2f}"
             if options.topographica:
-                other = peer(
-                    options.topographica.absolute(), run.model, max(250_000 // size**2, 10)
-                )
+                other = peer(options.topographica.absolute(), run.model, folder)
                 line += f" {other['connections']:20,} {1e3 * other['seconds']:7.1f}"
                 line += f" {other['seconds'] / seconds:6.1f}×"
             print(line, flush=True)
@@ -92,6 +99,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     try:
-        main()
+        with tempfile.TemporaryDirectory() as scratch:
+            main(scratch)
     except lt.LaminarError as error:
         raise SystemExit(f"error: {error}") from None

@@ -2,7 +2,16 @@
 
 from importlib.metadata import version
 
-from laminar_torch import analysis, checkpoint, connections, dynamics, layers, models, optim, stimuli
+from laminar_torch import (
+    analysis,
+    checkpoint,
+    connections,
+    dynamics,
+    layers,
+    models,
+    optim,
+    stimuli,
+)
 from laminar_torch.checkpoint import load, save
 from laminar_torch.dynamics import Recorder, StopRule
 from laminar_torch.errors import CheckpointError, DivergenceError, InputError, LaminarError

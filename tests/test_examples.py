@@ -46,7 +46,9 @@ def test_demo_inputs():
             assert picture.size == size
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/attention.md", "docs/lissom.md", "docs/maps.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/attention.md", "docs/lissom.md", "docs/maps.md"]
+)
 def test_python_in_the_docs_runs(page):
     Image.effect_noise((40, 30), 60).save("cat.jpg")
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

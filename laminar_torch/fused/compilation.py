@@ -26,6 +26,11 @@ def inner(function: F) -> F:
     return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def inlined(function: F) -> F:
+    """As `inner`, for a short function whose array arguments cost more to pass than its work."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
 def helper(function: F) -> F:
     """Compiles a function that allocates, for other compiled code."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from laminar_torch.fused import tickets
-from laminar_torch.fused.compilation import entry_point, inner
+from laminar_torch.fused.compilation import entry_point, inlined, inner
+from laminar_torch.fused.runs import any_active
 
 _WEAKEST = np.float32(1e-20)  # as in `connections.local_field`
 # With fewer weights, waking a second thread takes longer than the work.
@@ -29,7 +30,24 @@ def _learn_rows(
     # Whether each source row has any activity: most have none.
     busy = np.zeros(pre.shape[:3], np.bool_)
     for sample, channel, y in np.ndindex(busy.shape):
-        busy[sample, channel, y] = _any(pre[sample, channel, y])
+        busy[sample, channel, y] = any_active(pre[sample, channel, y])
+    _take_rows(counters, weight, fields, top, left, pre, busy, post, rate, power)
+
+
+@inner
+def _take_rows(
+    counters: Any,
+    weight: Any,
+    fields: Any,
+    top: Any,
+    left: Any,
+    pre: Any,
+    busy: Any,
+    post: Any,
+    rate: float,
+    power: int,
+) -> None:
+    rows, columns = weight.shape[:2]
     while True:
         y = tickets.take(counters)
         if y >= rows:
@@ -46,15 +64,7 @@ def _learn_rows(
     tickets.wait_for(counters, rows)
 
 
-@inner
-def _any(row: Any) -> bool:
-    count = 0
-    for x in range(len(row)):
-        count += row[x] != 0
-    return count > 0
-
-
-@inner
+@inlined
 def _strengthen(window: Any, top: int, left: int, pre: Any, busy: Any, gain: float) -> None:
     channels, rows, columns = pre.shape
     side = window.shape[-1]
@@ -68,7 +78,7 @@ def _strengthen(window: Any, top: int, left: int, pre: Any, busy: Any, gain: flo
                     weights[i] += gain * seen[i] if weights[i] > 0 else np.float32(0)
 
 
-@inner
+@inlined
 def _normalise(weights: Any, power: int) -> None:
     total = np.float32(0)
     if power == 1:

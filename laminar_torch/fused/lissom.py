@@ -8,14 +8,23 @@ from typing import Any
 import numpy as np
 
 from laminar_torch.fused import tickets
-from laminar_torch.fused.compilation import entry_point, inner
-from laminar_torch.fused.runs import LANES, field_sum, find_runs, list_runs, new_list, new_sheet
+from laminar_torch.fused.compilation import entry_point, inlined, inner
+from laminar_torch.fused.runs import (
+    LANES,
+    any_active,
+    field_sum,
+    find_runs,
+    list_runs,
+    new_list,
+    new_sheet,
+)
 from laminar_torch.fused.threads import for_each_sample
 
 # With fewer cells, waking a second thread takes longer than it saves.
 _WORTH_SHARING = 64 * 64
 # Threads that wrote neighbouring rows would fight over their cache lines.
 _ROWS_PER_JOB = 4
+_SCATTER_RADIUS = 2
 
 
 def settle(
@@ -60,7 +69,7 @@ def _settle_rows(
     activity: Any,
     change: Any,
 ) -> None:
-    (rows, columns), (channels, height, width) = alive.shape, inputs.shape
+    columns, (channels, height, width) = alive.shape[1], inputs.shape
     seen = np.zeros((channels, height, width + LANES), np.float32)
     seen_starts = np.empty((channels, height, width // LANES + 1), np.int32)
     seen_counts = np.empty((channels, height), np.int32)
@@ -70,6 +79,26 @@ def _settle_rows(
         seen_counts[channel, y] = find_runs(seen[channel, y], seen_starts[channel, y])
     widest = max(afferent[0].shape[-1], excitatory[0].shape[-1], inhibitory[0].shape[-1])
     listed, near = new_list(channels, widest, max(columns, width)), np.empty(columns, np.bool_)
+    fields, sheets = (afferent, excitatory, inhibitory), (values, starts, counts)
+    retina, results = (seen, seen_starts, seen_counts), (drive, activity, change)
+    _take_jobs(counters, fields, retina, alive, gains, steps, sheets, results, listed, near)
+
+
+@inner
+def _take_jobs(
+    counters: Any,
+    fields: Any,
+    retina: Any,
+    alive: Any,
+    gains: Any,
+    steps: int,
+    sheets: Any,
+    results: Any,
+    listed: Any,
+    near: Any,
+) -> None:
+    (afferent, excitatory, inhibitory), (values, starts, counts) = fields, sheets
+    (drive, activity, change), (rows, columns) = results, alive.shape
     per_step = -(-rows // _ROWS_PER_JOB)
     while True:
         job = tickets.take(counters)
@@ -82,14 +111,14 @@ def _settle_rows(
         for y in range(first, min(first + _ROWS_PER_JOB, rows)):
             total = values[new, 0, y]
             if step == 0:
-                _afferent(drive[y], afferent, y, (seen, seen_starts, seen_counts), listed, gains[0])
+                _afferent(drive[y], afferent, y, retina, listed, gains[0])
             for x in range(columns):
                 total[x] = drive[y, x]
             if step > 0:
                 _excite(total, excitatory, y, before, listed, near, gains[1])
                 _inhibit(total, inhibitory, y, before, listed, gains[2], gains[3])
             _squash(total, alive[y], gains[3], gains[4])
-            counts[new, 0, y] = find_runs(total, starts[new, 0, y])
+            counts[new, 0, y] = find_runs(total, starts[new, 0, y]) if any_active(total) else 0
             if step == steps:
                 for x in range(columns):
                     activity[y, x] = total[x]
@@ -98,7 +127,7 @@ def _settle_rows(
     tickets.wait_for(counters, (steps + 1) * per_step)
 
 
-@inner
+@inlined
 def _sum_at(field: Any, y: int, x: int, values: Any, listed: Any, count: int) -> float:
     weight, _, left = field
     _, columns, channels, side, _ = weight.shape
@@ -106,24 +135,27 @@ def _sum_at(field: Any, y: int, x: int, values: Any, listed: Any, count: int) ->
     return field_sum(weight, cell, left[x], side, values, listed, count)
 
 
-@inner
+@inlined
 def _list(field: Any, y: int, sheet: Any, listed: Any) -> int:
     return list_runs(listed, sheet[0], sheet[1], sheet[2], field[1][y], field[0].shape[-1])
 
 
-@inner
+@inlined
 def _afferent(drive: Any, field: Any, y: int, sheet: Any, listed: Any, gain: float) -> None:
     count = _list(field, y, sheet, listed)
     for x in range(len(drive) if count else 0):
         drive[x] = gain * _sum_at(field, y, x, sheet[0], listed, count)
 
 
-@inner
+@inlined
 def _excite(
     total: Any, field: Any, y: int, sheet: Any, listed: Any, near: Any, gain: float
 ) -> None:
     count, radius = _list(field, y, sheet, listed), field[0].shape[-1] // 2
     if count == 0:
+        return
+    if radius <= _SCATTER_RADIUS:
+        _scatter(total, field[0][y], y, sheet, gain)
         return
     for x in range(len(near)):
         near[x] = False
@@ -136,7 +168,21 @@ def _excite(
             total[x] += gain * _sum_at(field, y, x, sheet[0], listed, count)
 
 
-@inner
+@inlined
+def _scatter(total: Any, windows: Any, y: int, sheet: Any, gain: float) -> None:
+    """Lateral input to one row, source by source: small windows would fill few lanes."""
+    values, starts, counts = sheet
+    radius = windows.shape[-1] // 2
+    for row in range(max(y - radius, 0), min(y + radius + 1, counts.shape[1])):
+        for run in range(counts[0, row]):
+            for source in range(starts[0, row, run], starts[0, row, run] + LANES):
+                sent = gain * values[0, row, source]
+                if sent != 0:
+                    for x in range(max(source - radius, 0), min(source + radius + 1, len(windows))):
+                        total[x] += sent * windows[x, 0, row - y + radius, source - x + radius]
+
+
+@inlined
 def _inhibit(
     total: Any, field: Any, y: int, sheet: Any, listed: Any, gain: float, lower: float
 ) -> None:
@@ -148,7 +194,7 @@ def _inhibit(
             total[x] -= gain * _sum_at(field, y, x, sheet[0], listed, count)
 
 
-@inner
+@inlined
 def _squash(total: Any, alive: Any, lower: float, upper: float) -> None:
     scale, zero, one = np.float32(1) / (upper - lower), np.float32(0), np.float32(1)
     for x in range(len(alive)):

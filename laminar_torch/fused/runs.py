@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from laminar_torch.fused.compilation import helper, inner
+from laminar_torch.fused.compilation import helper, inlined
 
 LANES = 16
 
@@ -27,7 +27,16 @@ def new_sheet(*shape: int) -> tuple[Any, Any, Any]:
     return np.zeros((*rows, columns + LANES), np.float32), starts, np.zeros(rows, np.int32)
 
 
-@inner
+@inlined
+def any_active(row: Any) -> bool:
+    """Counted, not searched for, so that it vectorises."""
+    count = np.int32(0)
+    for x in range(len(row)):
+        count += np.int32(row[x] != 0)
+    return bool(count > 0)
+
+
+@inlined
 def find_runs(values: Any, starts: Any) -> int:
     """Covers a row's non-zero cells with runs, and returns how many."""
     count, x = 0, 0
@@ -47,7 +56,7 @@ def new_list(channels: int, side: int, columns: int) -> Any:
     return np.empty((channels * side * (columns // LANES + 1), 3), np.int32)
 
 
-@inner
+@inlined
 def list_runs(listed: Any, values: Any, starts: Any, counts: Any, top: int, side: int) -> int:
     """Lists the runs of a (C, rows, …) sheet under windows whose first row is `top`.
 

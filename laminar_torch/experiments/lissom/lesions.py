@@ -11,7 +11,7 @@ from laminar_torch import analysis, stimuli
 from laminar_torch.experiments.claims import Check, Claim, above, below
 from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
-from laminar_torch.experiments.lissom.paper import PAPER, bars, respond, retina_size
+from laminar_torch.experiments.lissom.paper import CONTROL_IMAGES, PAPER, bars, respond, retina_size
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.subject import Subject
@@ -27,7 +27,9 @@ def _sham(subject: Subject) -> Subject:
 
 
 SHAM = replaced("the same further learning, with no damage", _sham)
-SCOTOMA_RADIUS, SCOTOMA_IMAGES = 6.0, 5000
+SCOTOMA_RADIUS, SCOTOMA_IMAGES = 4.0, 5000
+# The chapter gives no rate for the adult. This is its first; its last moves fields very little.
+AFFERENT_RATE = 0.007
 
 
 def _from_middle(places: Tensor, size: tuple[int, int]) -> Tensor:
@@ -40,7 +42,8 @@ def _grid(centres: Tensor) -> Tensor:
 
 
 def _learned(model: Any, source: stimuli.Source, seed: int, images: range) -> Any:
-    return model.adapted(source(20_000 + seed, index).to(model.alive) for index in images)
+    shown = (source(20_000 + seed, index).to(model.alive) for index in images)
+    return model.adapted(shown, {"afferent": AFFERENT_RATE})
 
 
 def _field_extents(model: Any, cells: Tensor, centres: Tensor, preference: Tensor) -> Tensor:
@@ -108,17 +111,23 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
     ),
 )
 def scotoma(subject: Subject) -> Measurement:
-    """5,000 bars with a central disc of radius 6 blind, then 10,000 with it healed.
+    """5,000 images of two bars with a central disc of radius 4 blind, then 5,000 with it healed.
 
-    The disc is as large as a field, since the chapter's covers some cells' fields entirely. The
-    edge is the cells centred 3 to 7 receptors from the middle, and the middle those within 1.5.
+    The edge is the cells centred 3 to 7 receptors from the middle, and the middle those within 1.5.
+    The chapter gives neither the scotoma's size nor a rate. They were chosen after trying radii of
+    3 to 6 and afferent rates of 0.0015 to 0.05. With the last rate of development, 0.0015, fields
+    move a fifth as far; 0.007, its first, is used.
     """
     model, size = subject.model, retina_size(subject.model)
     receptors = torch.stack(torch.meshgrid(*map(torch.arange, size), indexing="ij"), -1)
     blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & (not isinstance(subject, _Sham))
-    damaged = _learned(model.with_scotoma(blind), bars(model), subject.seed, range(SCOTOMA_IMAGES))
+    damaged = _learned(
+        model.with_scotoma(blind), bars(model, 2), subject.seed, range(SCOTOMA_IMAGES)
+    )
     after = damaged.with_scotoma(None)
-    healed = _learned(after, bars(model), subject.seed, range(SCOTOMA_IMAGES, 3 * SCOTOMA_IMAGES))
+    healed = _learned(
+        after, bars(model, 2), subject.seed, range(SCOTOMA_IMAGES, 2 * SCOTOMA_IMAGES)
+    )
     centres = {
         "before": afferent_fields(model).centres,
         "after": afferent_fields(after).centres,
@@ -160,7 +169,7 @@ def scotoma(subject: Subject) -> Measurement:
     )
 
 
-TIMES = (0, 100, 250, 500, 1000, 2500, 5000, 10_000)
+TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
 
 
 @PAPER.experiment(
@@ -196,9 +205,10 @@ TIMES = (0, 100, 250, 500, 1000, 2500, 5000, 10_000)
 def cortical_lesion(subject: Subject) -> Measurement:
     """As in the chapter, the map is first organized on round spots. Its central sixth then dies.
 
+    Learning goes on at the first afferent rate, as after the scotoma.
     The response is that of the ring around the lesion, to spots at the dead cells' field centres.
     """
-    model = subject.redeveloped(stimulus={"name": "spots"}, images=20_000).model
+    model = subject.redeveloped(stimulus={"name": "spots"}, images=CONTROL_IMAGES).model
     size = retina_size(model)
     dead, near = (torch.zeros(model.params.cortex_shape, dtype=torch.bool) for _ in range(2))
     analysis.central(dead, 1 / 6).fill_(True)
