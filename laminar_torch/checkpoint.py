@@ -101,10 +101,13 @@ def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = Non
 
 def compress(path: PathOrName) -> None:
     """Deflates a checkpoint in place. Pruned weights shrink a lot, and it loads as before."""
-    with zipfile.ZipFile(path) as plain, atomic_write(Path(path)) as file:
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as packed:
-            for name in plain.namelist():
-                packed.writestr(name, plain.read(name))
+    with (
+        atomic_write(Path(path)) as file,
+        zipfile.ZipFile(path) as plain,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as packed,
+    ):
+        for name in plain.namelist():
+            packed.writestr(name, plain.read(name))
 
 
 def weights_of(model: Circuit) -> dict[str, Tensor]:

@@ -12,7 +12,10 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 def require_memory(weights: float, what: str, remedy: str, capacity: float | None = None) -> None:
     """Raises if that many bytes of `weights` exceed `capacity`: by default, the host's memory."""
     needed = 1.2 * weights + _OVERHEAD
-    if weights > 1e8 and needed > (capacity := capacity or host_memory()):
+    if weights < 1e8:
+        return
+    capacity = capacity or host_memory()
+    if needed > capacity:
         raise InputError(
             f"{what} needs about {needed / 1e9:,.1f} GB, and {capacity / 1e9:.1f} GB is available; "
             + remedy

@@ -1,4 +1,4 @@
-"""`python -m laminar_torch.cli.results_page RESULTS.json PAGE.md` rewrites the page's tables."""
+"""`python -m laminar_torch.cli.results_page PAGE.md RESULTS.json…` rewrites the page's tables."""
 
 import json
 import re
@@ -35,16 +35,18 @@ def _line(row: Row) -> str:
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
-def rewrite(results: Path, page: Path) -> None:
-    """Replaces what lies between the page's two markers."""
-    generated = f"{BEGIN}\n\n{tables(json.loads(results.read_text()))}\n{END}"
+def rewrite(page: Path, *results: Path) -> None:
+    """Replaces what lies between the page's two markers, and keeps the rows beside it as JSON."""
+    rows = [row for path in results for row in json.loads(path.read_text())]
+    generated = f"{BEGIN}\n\n{tables(rows)}\n{END}"
     text, found = re.subn(f"{BEGIN}.*{END}", lambda _: generated, page.read_text(), flags=re.DOTALL)
     if not found:
         raise SystemExit(f"error: {page} has no {BEGIN} and {END}; add them where the tables go")
     write_text(page, text)
+    write_text(page.with_suffix(".json"), json.dumps(rows, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3 or not all(Path(name).is_file() for name in sys.argv[1:]):
-        raise SystemExit("error: give two existing files: results.json, and the page to rewrite")
+    if len(sys.argv) < 3 or not all(Path(name).is_file() for name in sys.argv[1:]):
+        raise SystemExit("error: give existing files: the page to rewrite, then each results.json")
     rewrite(*map(Path, sys.argv[1:]))

@@ -184,7 +184,7 @@ class LocalField(nn.Module):
         """The number of live connections."""
         return sum(int(self.weight[rows].count_nonzero()) for rows in self.bands())
 
-    def arrays(self) -> tuple[Any, Any, Any]:
+    def arrays(self) -> tuple[Any, ...]:
         """The weights and corners for compiled loops, which check no bounds."""
         weight = self.weight.data.numpy()
         expected = (*self.target, self.channels, weight.shape[-1], weight.shape[-1])

@@ -14,6 +14,21 @@ DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())
 HOLDS = ("reproduced", "fitted")
 
 
+# These develop further models, or learn from thousands of images.
+SLOW = {
+    "strabismus",
+    "normal_vision",
+    "size_columns",
+    "size_threshold",
+    "scotoma",
+    "cortical_lesion",
+}
+
+
+def case(name):
+    return pytest.param(name, marks=[pytest.mark.full] * (name.partition(".")[2] in SLOW))
+
+
 def without_printed(experiment):
     return dataclasses.replace(
         experiment, paper=dataclasses.replace(experiment.paper, printed=None)
@@ -26,7 +41,7 @@ def shipped():
     return {name: Subject.of(checkpoint.read(name)) for name in names}
 
 
-@pytest.mark.parametrize("name", [each.name for each in select("all") if each.claims])
+@pytest.mark.parametrize("name", [case(each.name) for each in select("all") if each.claims])
 def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
     experiment = without_printed(EXPERIMENTS[name])
     subject = shipped[experiment.checkpoint]
