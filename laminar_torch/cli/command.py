@@ -48,7 +48,7 @@ def run_command(
 
 def program(name: str) -> list[str]:
     """How the user started this command, for messages that say what to run next."""
-    script = sys.argv[0]
+    script = str(sys.argv[0])
     is_script = script.endswith(".py") and not script.endswith("__main__.py")
     return ["python", script] if is_script else [f"laminar-{name}"]
 

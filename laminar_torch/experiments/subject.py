@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 from torch import Tensor
@@ -45,10 +45,11 @@ class Subject:
         stimulus: Mapping[str, Any] | None = None,
         images: int | None = None,
         seed: int | None = None,
+        unscheduled: Collection[str] = (),
     ) -> Self:
         """A new model from the same stage, but for these changes to it and to its last phase.
 
-        With `images=0` it has only its first weights.
+        With `images=0` it has only its first weights. `unscheduled` keys leave the schedule.
         """
         development, _ = self.developed()
         *earlier, (name, phase) = development.stage.phases.items()
@@ -59,7 +60,10 @@ class Subject:
             else phase.stimulus | given
         )
         last = dataclasses.replace(phase, stimulus=shown, images=images or phase.images)
-        stage = dataclasses.replace(development.stage, phases=dict([*earlier, (name, last)]))
+        schedule = {k: v for k, v in development.stage.schedule.items() if k not in unscheduled}
+        stage = dataclasses.replace(
+            development.stage, phases=dict([*earlier, (name, last)]), schedule=schedule
+        )
         changed = flatten(development.model) | flatten(parameters or {})
         run = Run.new(
             dataclasses.replace(

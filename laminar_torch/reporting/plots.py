@@ -90,11 +90,11 @@ def _panels(conditions: Any) -> Figure:
 
 
 def _image(axes: Any, image: Tensor, span: Span, shift: float) -> None:
-    axes.imshow(image[0], cmap="gray", vmin=span[0], vmax=span[1], interpolation="none")
+    axes.imshow(image[0].numpy(), cmap="gray", vmin=span[0], vmax=span[1], interpolation="none")
 
 
 def _kernel(axes: Any, kernel: Tensor, span: Span, shift: float) -> None:
-    axes.imshow(kernel_picture(kernel).permute(1, 2, 0).clamp(0, 1), interpolation="none")
+    axes.imshow(kernel_picture(kernel).permute(1, 2, 0).clamp(0, 1).numpy(), interpolation="none")
     axes.set_xlabel(f"peak {float(kernel.abs().max()):.2g}", fontsize=8)
 
 
@@ -113,7 +113,7 @@ def _activity(axes: Any, activity: Tensor, span: Span, shift: float) -> None:
 
 
 def _colour(axes: Any, picture: Tensor, span: Span, shift: float) -> None:
-    axes.imshow(picture.permute(1, 2, 0).clamp(0, 1), interpolation="none")
+    axes.imshow(picture.permute(1, 2, 0).clamp(0, 1).numpy(), interpolation="none")
 
 
 def _grid(axes: Any, places: Tensor, span: Span, shift: float) -> None:

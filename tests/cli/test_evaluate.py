@@ -73,7 +73,7 @@ def test_inputs_are_never_overwritten(cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], "give input="),
+        ([], "or input=FILE"),
         (["inptu=gap.png"], "did you mean 'input'?"),
         (["input=absent.png"], "does not exist"),
         (["input=empty"], "has no pictures"),

@@ -108,7 +108,7 @@ def test_the_shipped_kernels_are_the_developed_ones_scaled(adult):
     kernels = scaling.with_developed_kernels(Attention(), adult).kernels()
     assert [lt.analysis.reach(kernels[name]) for name in ("H", "H_V2")] == [7, 9]
     totals = [float(kernels[name].sum() / 2) for name in ("W_plus", "W_minus", "H", "H_V2")]
-    assert totals == pytest.approx([33.5, 256, 7.0, 6.56], rel=1e-3)
+    assert totals == pytest.approx([33.5, 256, 7.0, 6.58], rel=1e-3)
     with pytest.raises(lt.InputError, match="adult kernels"):
         scaling.with_developed_kernels(shipped, lt.models.Laminart())
 

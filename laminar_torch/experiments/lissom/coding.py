@@ -67,6 +67,8 @@ def _first_widths(model: Any) -> dict[str, float | None]:
         ],
         UNLEARNED_INHIBITION,
         figure=8,
+        note="It grows as a ratio, but as much with random inhibition, and the difference "
+        "shrinks: at low contrast so few cells fire that kurtosis is very high.",
     ),
 )
 def sparse_coding(subject: Subject) -> Measurement:

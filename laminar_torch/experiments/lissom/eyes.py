@@ -66,6 +66,7 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
         SAME_IMAGES,
         figure=4,
         plots=["fields", "histogram"],
+        note="The monocular share is near one half, and one seed in three falls just below it.",
     ),
     Claim(
         "Alternating patches of ocular dominance cover the map.",
@@ -90,6 +91,8 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
         UNLEARNED_INHIBITION,
         figure=5,
         plots=["map"],
+        note="They are far less specific than a monocular cell's, but still lean to the slightly "
+        "stronger eye by more than the bound. Binocular cells are 1% of the sheet.",
     ),
     checkpoint="lissom_ocular",
 )
@@ -173,6 +176,8 @@ ALSO_NORMAL = replaced("another normal seed in place of the strabismic model", _
         ALSO_NORMAL,
         figure=5,
         plots=["maps"],
+        note="The widths differ no more than those of two normal seeds. Here the excitatory "
+        "radius, 1.5 cells, seems to set the width. Only the 48×48 sheet was tried.",
     ),
     Claim(
         "Even then, the most monocular cells link areas of their own eye.",

@@ -1,6 +1,7 @@
 """Fig. 9–11: the adult map after a retinal scotoma, and after a cortical lesion."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -11,7 +12,7 @@ from laminar_torch import analysis, stimuli
 from laminar_torch.experiments.claims import Check, Claim, above, below
 from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
-from laminar_torch.experiments.lissom.paper import CONTROL_IMAGES, PAPER, bars, respond, retina_size
+from laminar_torch.experiments.lissom.paper import PAPER, bars, respond, retina_size
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.subject import Subject
@@ -21,9 +22,11 @@ from laminar_torch.experiments.subject import Subject
 class _Sham(Subject):
     """A subject that goes through the whole protocol, but for the damage."""
 
+    origin: Any = None
+
 
 def _sham(subject: Subject) -> Subject:
-    return _Sham(subject.model, subject.seed, subject.training)
+    return _Sham(subject.model, subject.seed, subject.training, subject)
 
 
 SHAM = replaced("the same further learning, with no damage", _sham)
@@ -41,9 +44,9 @@ def _grid(centres: Tensor) -> Tensor:
     return centres[::step, ::step].permute(2, 0, 1)
 
 
-def _learned(model: Any, source: stimuli.Source, seed: int, images: range) -> Any:
+def _learned(model: Any, source: stimuli.Source, seed: int, images: range, **rates: float) -> Any:
     shown = (source(20_000 + seed, index).to(model.alive) for index in images)
-    return model.adapted(shown, {"afferent": AFFERENT_RATE})
+    return model.adapted(shown, rates)
 
 
 def _field_extents(model: Any, cells: Tensor, centres: Tensor, preference: Tensor) -> Tensor:
@@ -87,6 +90,8 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["extent"],
+        note="The area hardly changes. Over radii of 3 to 6, rates of 0.0015 to 0.05 and one to "
+        "three bars an image, it grew by 11% at most.",
     ),
     Claim(
         "They expand most along the preferred orientation.",
@@ -94,6 +99,7 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["extent"],
+        note="There is no steady expansion to have a direction; the same protocols were tried.",
     ),
     Claim(
         "A stimulus at the scotoma's edge seems to have shifted inward.",
@@ -101,6 +107,9 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["move"],
+        note="Every seed shifts inward, by about half a receptor. But the undamaged map also "
+        "drifts at this rate, in two seeds by just over the bound, so the control does not "
+        "fail. At a rate of 0.0015 the shift is below the bound.",
     ),
     Claim(
         "With normal input again, the fields gradually return.",
@@ -108,26 +117,26 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["move"],
+        note="Every seed returns part of the way, and two of three more than half. The undamaged "
+        "map drifts too at this rate.",
     ),
 )
 def scotoma(subject: Subject) -> Measurement:
-    """5,000 images of two bars with a central disc of radius 4 blind, then 5,000 with it healed.
+    """5,000 bars with a central disc of radius 4 blind, then 10,000 with it healed.
 
     The edge is the cells centred 3 to 7 receptors from the middle, and the middle those within 1.5.
     The chapter gives neither the scotoma's size nor a rate. They were chosen after trying radii of
     3 to 6 and afferent rates of 0.0015 to 0.05. With the last rate of development, 0.0015, fields
-    move a fifth as far; 0.007, its first, is used.
+    hardly move; 0.007, its first, is used.
     """
     model, size = subject.model, retina_size(subject.model)
     receptors = torch.stack(torch.meshgrid(*map(torch.arange, size), indexing="ij"), -1)
     blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & (not isinstance(subject, _Sham))
-    damaged = _learned(
-        model.with_scotoma(blind), bars(model, 2), subject.seed, range(SCOTOMA_IMAGES)
+    learn = functools.partial(
+        _learned, source=bars(model), seed=subject.seed, afferent=AFFERENT_RATE
     )
-    after = damaged.with_scotoma(None)
-    healed = _learned(
-        after, bars(model, 2), subject.seed, range(SCOTOMA_IMAGES, 2 * SCOTOMA_IMAGES)
-    )
+    after = learn(model.with_scotoma(blind), images=range(SCOTOMA_IMAGES)).with_scotoma(None)
+    healed = learn(after, images=range(SCOTOMA_IMAGES, 3 * SCOTOMA_IMAGES))
     centres = {
         "before": afferent_fields(model).centres,
         "after": afferent_fields(after).centres,
@@ -169,6 +178,13 @@ def scotoma(subject: Subject) -> Measurement:
     )
 
 
+@functools.lru_cache(maxsize=8)
+def _on_round_spots(subject: Subject) -> Any:
+    return subject.redeveloped(
+        stimulus={"name": "spots"}, images=20_000, unscheduled=["prune"]
+    ).model
+
+
 TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
 
 
@@ -193,6 +209,8 @@ TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
         SHAM,
         figure=10,
         plots=["course"],
+        note="Every seed recovers, but in one of three the undamaged map's response drifts up by "
+        "as much. A pruned map, at either afferent rate, showed no recovery.",
     ),
     Claim(
         "The fields around the lesion move towards its centre.",
@@ -205,10 +223,10 @@ TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
 def cortical_lesion(subject: Subject) -> Measurement:
     """As in the chapter, the map is first organized on round spots. Its central sixth then dies.
 
-    Learning goes on at the first afferent rate, as after the scotoma.
+    It is left unpruned, so that lateral weights can move to the lesion's periphery.
     The response is that of the ring around the lesion, to spots at the dead cells' field centres.
     """
-    model = subject.redeveloped(stimulus={"name": "spots"}, images=CONTROL_IMAGES).model
+    model = _on_round_spots(subject.origin if isinstance(subject, _Sham) else subject)
     size = retina_size(model)
     dead, near = (torch.zeros(model.params.cortex_shape, dtype=torch.bool) for _ in range(2))
     analysis.central(dead, 1 / 6).fill_(True)
