@@ -12,7 +12,7 @@ phases:
 parameters_with:
   folder:
     on_off: {enabled: true}
-    afferent: {gain: 2.0}
+    afferent: {gain: 1.3}
 
 # The chapter gives only the first and last values; the steps between are those of Topographica.
 # Lateral lengths and rates are stated for size 192, and the model rescales them.
