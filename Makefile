@@ -31,6 +31,7 @@ lint: setup
 benchmark: setup
 	$(BIN)/python benchmarks/training_step.py
 	$(BIN)/python benchmarks/lissom.py
+	$(BIN)/python benchmarks/columns.py
 
 setup: .venv/installed
 

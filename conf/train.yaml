@@ -4,6 +4,7 @@ defaults:
   - data: stage
   - stage: layer23
 
+preset: null
 seed: 0
 fraction: 1.0
 batch_size: 1
@@ -19,6 +20,7 @@ hydra:
 
         python train.py stage=layer23 [key=value ...]
 
+      preset=NAME          for the subplate's stages: patches, or printed
       seed=0               chooses the training images
       out=DIR              where to write; by default a new folder under runs/
       fraction=1.0         scales the length of every phase

@@ -1,6 +1,8 @@
 """The checkpoint format (see docs/checkpoints.md). Loading runs no code from the file."""
 
+import functools
 import os
+import tomllib
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -37,6 +39,25 @@ class Checkpoint(NamedTuple):
         model = MODELS[self.model](params)
         self.restore(model)
         return model
+
+    def at(self, phase: str) -> "Checkpoint":
+        """The checkpoint as it was at the end of a phase that it embeds."""
+        training = self.training or {}
+        record = training.get("record", {})
+        if phase not in record.get("snapshots", {}):
+            raise unknown(f"phase in {self.path}:", phase, record.get("snapshots", {}))
+        end, kept = record["phase_ends"].get(phase, 0), list(record["snapshots"])
+        past = kept[: kept.index(phase) + 1]
+        record = record | {
+            "images": end,
+            "history": [row for row in record["history"] if row["images"] <= end],
+            "snapshots": {name: record["snapshots"][name] for name in past},
+        }
+        return self._replace(
+            parameters=record.get("snapshot_parameters", {}).get(phase, self.parameters),
+            weights=record["snapshots"][phase],
+            training=training | {"record": record},
+        )
 
     def read_parameters(self, overrides: Mapping[str, Any] | None = None) -> Any:
         """The model's checked parameters, with `overrides`."""
@@ -117,13 +138,20 @@ def weights_of(model: Circuit) -> dict[str, Tensor]:
 
 def shipped() -> list[str]:
     """The names of the checkpoints that come with the package."""
-    return sorted(path.stem for path in PRETRAINED.glob("*.ckpt"))
+    return sorted({path.stem for path in PRETRAINED.glob("*.ckpt")}.union(_chained()))
+
+
+@functools.cache
+def _chained() -> dict[str, str]:
+    """The shipped stages that lie inside a shipped chain, with that chain's name."""
+    chains = tomllib.loads((PRETRAINED / "chains.toml").read_text(encoding="utf-8"))
+    return {stage: chain for chain, stages in chains.items() for stage in stages}
 
 
 def locate(source: PathOrName) -> Path:
     """The file that a shipped name, a path or a run's folder stands for."""
     if isinstance(source, str) and source in shipped():
-        return PRETRAINED / f"{source}.ckpt"
+        return PRETRAINED / f"{_chained().get(source, source)}.ckpt"
     path = Path(source).expanduser()
     path = path / "last.ckpt" if path.is_dir() else path
     if path.is_file():
@@ -173,7 +201,8 @@ def read(source: PathOrName) -> Checkpoint:
         raise damaged
     if not all(map(_is_finite, contents["weights"].values())):
         raise damaged
-    return Checkpoint(path, *(contents[key] for key in kinds))
+    saved = Checkpoint(path, *(contents[key] for key in kinds))
+    return saved.at(source) if isinstance(source, str) and source in _chained() else saved
 
 
 def _is_finite(weight: Any) -> bool:

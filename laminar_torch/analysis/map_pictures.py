@@ -56,13 +56,23 @@ def sample_cells(shape: tuple[int, ...], count: int) -> list[tuple[int, int]]:
 
 def fields_picture(field: LocalField, count: int = 6) -> Tensor:
     """The weights of `sample_cells`, each scaled to its own peak, its channels side by side."""
-    tiles = []
-    for cell in sample_cells(field.target, count):
-        window = field.weight[cell].detach().cpu().float()
-        tile = torch.cat(list(window / window.max().clamp(min=1e-30)), 1)
-        tiles.append(functional.pad(tile, (0, 1, 0, 1), value=0.4))
-    rows = [torch.cat(tiles[i : i + count], 1) for i in range(0, len(tiles), count)]
-    return torch.cat(rows).expand(3, -1, -1)
+    windows = torch.stack([field.weight[cell] for cell in sample_cells(field.target, count)])
+    return windows_picture(windows.unflatten(0, (count, count)))
+
+
+def windows_picture(windows: Tensor, *, coloured: bool = False) -> Tensor:
+    """(rows, columns, channels, side, side) weights as tiles, each scaled to its own peak.
+
+    Channels stand side by side or, if `coloured`, two of them overlap in blue and orange.
+    """
+    windows = windows.detach().cpu().float()
+    windows = windows / windows.amax((2, 3, 4), keepdim=True).clamp(min=1e-30)
+    if coloured:
+        blue, orange = windows.unbind(2)
+        tiles = torch.stack([orange, (orange + blue) / 2, blue])
+    else:
+        tiles = windows.transpose(2, 3).flatten(3).expand(3, -1, -1, -1, -1)
+    return functional.pad(tiles, (0, 1, 0, 1), value=0.4).transpose(2, 3).flatten(3).flatten(1, 2)
 
 
 def connections_picture(field: LocalField, cell: tuple[int, int], colours: Tensor) -> Tensor:

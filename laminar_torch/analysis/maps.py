@@ -44,7 +44,7 @@ def orientation_tuning(
 ) -> Tuning:
     """Responses to full-field gratings from 0 to 1, each at the cell's best phase.
 
-    A model's own `probe` and `input_shape` are used if it has them.
+    A model's own `probe`, and its `probe_shape` or `input_shape`, are used if it has them.
     """
     if angles < 3 or phases < 1:
         raise InputError("expected at least 3 angles and 1 phase")
@@ -55,6 +55,40 @@ def orientation_tuning(
         gratings = [stimuli.grating(size[1:], period, angle=angle, phase=turn) for turn in turns]
         responses.append(_peak_over_phase(_respond(model, torch.stack(gratings).expand(-1, *size))))
     return Tuning(values, torch.stack(responses))
+
+
+def bar_tuning(
+    model: Responder, shape: Shape | None = None, *, width: float = 1.0, angles: int = 8
+) -> Tuning:
+    """Responses to endless bars of profile exp(−d² / width²), each at the cell's best place.
+
+    Bars through one place would make any field that lies off that place look tuned.
+    """
+    if angles < 3 or not width > 0:
+        raise InputError("expected at least 3 angles and a width above 0")
+    size, values = _shape(model, shape), torch.arange(angles) * math.pi / angles
+    y, x = (torch.arange(side) - (side - 1) / 2 for side in size[1:])
+    steps = math.ceil(math.hypot(y[0], x[0]) * 4 / width)
+    places = torch.arange(-steps, steps + 1)[:, None, None, None] * width / 4
+    responses = []
+    for angle in values.tolist():
+        across = y[:, None] * math.sin(angle) + x * math.cos(angle)
+        bars = torch.exp(-(((across - places) / width) ** 2))
+        responses.append(_respond(model, bars.expand(-1, *size)).amax(0))
+    return Tuning(values, torch.stack(responses))
+
+
+def orientation_index(tuning: Tuning) -> Tensor:
+    """(peak − null) / (peak + null) as (H, W), where null is at right angles to the peak.
+
+    The angles must be evenly spaced, and even in number. A silent cell has 0.
+    """
+    count = len(tuning.responses)
+    if count % 2:
+        raise InputError(f"expected an even number of angles, got {count}")
+    peak, best = tuning.responses.max(0)
+    null = tuning.responses.gather(0, (best[None] + count // 2) % count)[0]
+    return torch.where(peak + null == 0, 0, (peak - null) / (peak + null))
 
 
 def orientation_map(
@@ -161,7 +195,7 @@ def as_tensor(values: Any) -> Tensor:
 
 
 def _shape(model: Any, shape: Shape | None) -> Any:
-    shape = shape or getattr(model, "input_shape", None)
+    shape = shape or getattr(model, "probe_shape", None) or getattr(model, "input_shape", None)
     if shape is None or len(shape) not in (2, 3):
         raise InputError("expected the size of this model's input; give shape=(height, width)")
     return (1, *shape) if len(shape) == 2 else tuple(shape)

@@ -52,15 +52,19 @@ def evaluate_experiments(request: EvaluateRequest) -> None:
     nursery = Nursery(
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
     )
+    printed: dict[str, Subject | None] = {}
     for name, paper in {each.checkpoint: each.paper for each in experiments}.items():
         if request.seeds:
             cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], request.seeds)
+            printed[name] = nursery.printed(paper, saved[name], overrides[name])
         for subject in cohorts[name]:
             # Time courses need the torch path, so `fused` means wherever it can run.
             subject.model.to(device).backend = "torch" if request.backend == "torch" else "auto"
     outcomes, commands, sources = [], {}, defaultdict[str, dict[str, None]](dict)
     for experiment in experiments:
-        outcome = run_experiment(experiment, cohorts[experiment.checkpoint])
+        outcome = run_experiment(
+            experiment, cohorts[experiment.checkpoint], printed.get(experiment.checkpoint)
+        )
         outcomes.append(_overlaid(outcome, overlay, request.overlay_plot) if overlay else outcome)
         statuses = [verdict.status.replace("_", " ") for verdict in outcome.verdicts]
         log.info("%s: %s", experiment.name, ", ".join(statuses) or outcome.why_not_run or "drawn")
@@ -157,6 +161,8 @@ def _settings(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, 
 def _source(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> str:
     name = request.ckpt if _is_given(request, saved) else saved.path.stem
     source = f"the checkpoint {name}"
+    if preset := saved.training and read_training(saved)[0].stage.preset:
+        source += f" (preset {preset})"
     if request.seeds:
         length = f", at fraction={request.fraction}" if request.fraction else ""
         source = f"{request.seeds} model(s) developed afresh like {source}{length}"

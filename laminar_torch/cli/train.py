@@ -33,16 +33,20 @@ def _train(config: dict[str, Any], given: list[str]) -> None:
     if request.resume:
         run = Run.resumed(request.resume)
     else:
-        run = Run.new(request.development, checkpoint.read(request.init) if request.init else None)
+        run = Run.new(request.development, request.start)
+        if request.start:
+            shipped = "the shipped " if request.init in checkpoint.shipped() else ""
+            log.info("Starting from %scheckpoint %s", shipped, request.init)
     earlier_backend = run.record.backend
     device = prepare(run, request.execution)
     if request.resume and run.record.backend != earlier_backend:
         log.warning("this run began on the %s backend; rounding will differ", earlier_backend)
-    stage = run.development.stage.name
+    stage, preset = run.development.stage.name, run.development.stage.preset
     with claim(request.out or fresh_folder(stage), request.resume and request.resume.path) as out:
         log.info(
             "Stage %s: %s of %s images to go, on %s with the %s backend",
-            *(stage, f"{run.curriculum.total - run.record.images:,}", f"{run.curriculum.total:,}"),
+            f"{stage}, preset {preset}" if preset else stage,
+            *(f"{run.curriculum.total - run.record.images:,}", f"{run.curriculum.total:,}"),
             *(device, run.record.backend),
         )
         log.info("Watch it with: tensorboard --logdir %s", shlex.quote(str(out / "tensorboard")))

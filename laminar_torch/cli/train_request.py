@@ -28,26 +28,34 @@ class Request(NamedTuple):
     execution: Execution
     out: Path | None
     resume: Checkpoint | None
-    init: str | None
+    init: str | None = None
+    start: Checkpoint | None = None  # what `init` holds
 
 
 def read_request(config: dict[str, Any], given: list[str]) -> Request:
     """Splits the composed config into its typed parts. `given` are the keys that the user set."""
     parts = (Development, Execution, _Locations)
     names = {part: {field.name for field in dataclasses.fields(part)} for part in parts}
-    known = {"data"}.union(*names.values())
+    known = {"data", "preset"}.union(*names.values())
     for key in config.keys() - known:
         raise unknown("key", key, known)
     _give_data(config)
+    if config["preset"] is not None and isinstance(config["stage"], dict):
+        config["stage"]["preset"] = config["preset"]
+        given = ["stage.preset" if key == "preset" else key for key in given]
     values = {part: {key: config[key] for key in names[part] & config.keys()} for part in parts}
     execution = from_plain(Execution, values[Execution])
     where = from_plain(_Locations, values[_Locations])
     out = Path(where.out).expanduser() if where.out else None
     _anchor_paths(config)
     if not where.resume:
-        return Request(
-            from_plain(Development, values[Development]), execution, out, None, where.init
-        )
+        development = from_plain(Development, values[Development])
+        _check_data_is_taken(development, given)
+        init = where.init or development.stage.after
+        start = checkpoint.read(init) if init else None
+        if start and start.training and development.stage.after and "stage.preset" not in given:
+            development = _with_preset_of(development, start)
+        return Request(development, execution, out, None, init, start)
 
     saved = checkpoint.read(where.resume)
     development, record = read_training(saved)
@@ -56,7 +64,22 @@ def read_request(config: dict[str, Any], given: list[str]) -> Request:
         execution = dataclasses.replace(execution, backend="torch")
     if out is None and saved.path.name == "last.ckpt":
         out = saved.path.parent
-    return Request(development, execution, out, saved, None)
+    return Request(development, execution, out, saved)
+
+
+def _check_data_is_taken(development: Development, given: list[str]) -> None:
+    stage = development.stage
+    taken = any(stage.phases[name].takes_data for name in stage.own_phases)
+    if not taken and any(key.partition(".")[0] == "data" for key in given):
+        raise InputError("no phase of this run takes data=; set stage.phases.NAME.takes_data=true")
+
+
+def _with_preset_of(development: Development, start: Checkpoint) -> Development:
+    preset = read_training(start)[0].stage.preset
+    if preset not in development.stage.presets:
+        return development
+    stage = dataclasses.replace(development.stage, preset=preset)
+    return dataclasses.replace(development, stage=stage)
 
 
 def _give_data(config: dict[str, Any]) -> None:
@@ -82,9 +105,8 @@ def _check_unchanged(
     config: dict[str, Any], given: list[str], development: Development, saved: Checkpoint
 ) -> None:
     """A resumed run may repeat its own settings, but not change them."""
-    data = next(
-        (each.stimulus for each in development.stage.phases.values() if each.takes_data), {}
-    )
+    phases = map(development.stage.phase, development.stage.own_phases)
+    data = next((each.stimulus for each in phases if each.takes_data), {})
     stored = flatten({**to_plain(development), "model": saved.parameters, "data": data})
     asked = flatten(config)
     sections = {key.partition(".")[0] for key in stored}

@@ -3,6 +3,7 @@
 from laminar_torch.connections.borders import Boundary, convolve, pad
 from laminar_torch.connections.coactivity import Coactivity, conv2d_coactivity
 from laminar_torch.connections.local_field import Activities, LocalField, normalise
+from laminar_torch.connections.outgoing_field import OutgoingField
 from laminar_torch.connections.shared import FixedKernel, GrownKernel, SharedKernel
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "FixedKernel",
     "GrownKernel",
     "LocalField",
+    "OutgoingField",
     "SharedKernel",
     "conv2d_coactivity",
     "convolve",

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from laminar_torch.connections.coactivity import Coactivity
 from laminar_torch.errors import InputError
 
 # A weight of 0 is no connection, so a live one never decays below this. It is far above the
@@ -18,11 +19,20 @@ BAND_ELEMENTS = 2**22
 
 
 class Activities(NamedTuple):
-    """What a per-cell law learns from: (B, C, h, w) sources and (B, 1, H, W) targets."""
+    """What a per-cell law learns from: a field's input, and its targets' activity."""
 
     pre: Tensor
     post: Tensor
     fused: bool = False  # whether compiled loops may do the learning
+    field: "LocalField | None" = None  # for a law that was given bare weights
+
+
+def joined(observed: list[Activities]) -> Activities | None:
+    """Several observations of one field as one batch."""
+    if len(observed) < 2:
+        return observed[0] if observed else None
+    pre, post, fused, fields = zip(*observed, strict=True)
+    return Activities(torch.cat(pre), torch.cat(post), all(fused), fields[0])
 
 
 class LocalField(nn.Module):
@@ -108,6 +118,9 @@ class LocalField(nn.Module):
         if self.edge == "clip":
             padded = padded * (((y >= 0) & (y < height))[:, None] & (x >= 0) & (x < width))
         windows = padded.unfold(2, side, 1).unfold(3, side, 1).permute(0, 2, 3, 1, 4, 5)
+        if self.source == self.target:  # the windows are one cell apart, so a view will do
+            first = side - side // 2
+            return windows[:, first : first + height, first : first + width][:, rows]
         return windows[:, self.top[rows, None] + side, self.left + side]
 
     def forward(self, source: Tensor) -> Tensor:
@@ -118,6 +131,19 @@ class LocalField(nn.Module):
             for rows in self.bands(len(source))
         ]
         return torch.cat(sums, 1)[:, None]
+
+    def coactivity(self, pre: Tensor, post: Tensor) -> Coactivity:
+        """Each connection's mean activities over the batch, for a law such as `Instar`."""
+        self.check(pre, post)
+        window, cells = self.window(), post[:, 0] / len(post)
+        product, sources = torch.empty_like(self.weight), torch.empty_like(self.weight)
+        for rows in self.bands(len(pre)):
+            patches = self.patches(pre, rows)
+            product[rows] = (patches * cells[:, rows, :, None, None, None]).sum(0)
+            sources[rows] = patches.mean(0)
+        return Coactivity(
+            product=product * window, pre=sources * window, post=cells.sum(0)[..., None, None, None]
+        )
 
     def check(self, source: Tensor, target: Tensor | None = None) -> None:
         """Requires activities of the shapes that this connection joins."""

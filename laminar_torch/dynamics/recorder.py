@@ -68,5 +68,6 @@ class Recorder:
         axes = ["time", "sample", *(sheet or (f"axis{i}" for i in range(2, values.ndim)))]
         labels: list[Any] = [self._times, *map(range, values.shape[1:])]
         if sheet and self.channels is not None:
-            axes[2], labels[2] = self.channels(name)
+            axes[2], names = self.channels(name)
+            labels[2] = list(names)
         return xarray.DataArray(values, dict(zip(axes, labels, strict=True)), axes, name)

@@ -1,4 +1,4 @@
-"""The shunting (membrane) equation: dx/dt = speed · (−x + (1 − x)·E − (x + floor)·I)."""
+"""The shunting equation: dx/dt = speed · (−x + (ceiling − x)·E − (x + floor)·I)."""
 
 from typing import NamedTuple
 
@@ -17,12 +17,18 @@ class Rate(NamedTuple):
 
 
 def shunting_rate(
-    excitation: Tensor, inhibition: Tensor | None = None, *, speed: float = 1.0, floor: float = 1.0
+    excitation: Tensor,
+    inhibition: Tensor | None = None,
+    *,
+    speed: float = 1.0,
+    floor: float = 1.0,
+    ceiling: float = 1.0,
 ) -> Rate:
-    """The derivative of a cell whose activity stays between −`floor` and 1."""
+    """The derivative of a cell whose activity stays between −`floor` and `ceiling`."""
+    drive = excitation if ceiling == 1 else ceiling * excitation
     if inhibition is None:
-        return Rate(excitation, 1 + excitation, speed)
-    return Rate(excitation.sub(inhibition, alpha=floor), 1 + excitation + inhibition, speed)
+        return Rate(drive, 1 + excitation, speed)
+    return Rate(drive.sub(inhibition, alpha=floor), 1 + excitation + inhibition, speed)
 
 
 def shunting_equilibrium(

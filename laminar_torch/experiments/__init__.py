@@ -1,6 +1,6 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments import attention, laminart, lissom
+from laminar_torch.experiments import attention, columns, laminart, lissom
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import Control, cut, replaced
@@ -25,6 +25,7 @@ __all__ = [
     "above",
     "attention",
     "below",
+    "columns",
     "cut",
     "laminart",
     "lissom",

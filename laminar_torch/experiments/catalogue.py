@@ -28,6 +28,8 @@ class Paper:
     developed_from: tuple[str, Callable[[Any, Any], Any]] | None = None
     # The model with the paper's printed values, whose results stand beside the default's.
     printed: Callable[[], Subject] | None = None
+    # Or the preset of its stage that has them, where that model is not shipped. `seeds=` grows one.
+    printed_preset: str | None = None
 
     def experiment(
         self, *claims: Claim, checkpoint: str | None = None

@@ -41,17 +41,34 @@ class Nursery:
         grown = [self.develop(source, to_plain(source.read_parameters()), n) for n in range(seeds)]
         return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
 
-    def develop(self, like: Checkpoint, parameters: dict[str, Any], seed: int) -> Checkpoint:
+    def printed(
+        self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any]
+    ) -> Subject | None:
+        """Seed 0 under the paper's printed preset, unless `saved` is of that preset or has none."""
+        stage = read_training(saved)[0].stage if paper.printed_preset else None
+        if stage is None or paper.printed_preset not in stage.presets.keys() - {stage.preset}:
+            return None
+        return Subject.of(self.develop(saved, dict(overrides), 0, paper.printed_preset), overrides)
+
+    def develop(
+        self, like: Checkpoint, parameters: dict[str, Any], seed: int, preset: str | None = None
+    ) -> Checkpoint:
         from laminar_torch.training.fit import fit
 
         development = read_training(like)[0]
-        followed = development.stage.schedule
+        stage = development.stage
+        stage = dataclasses.replace(stage, after=None, preset=preset or stage.preset)
+        # What the stage itself changes is left to it, unless the run held it fixed.
+        phased = {key for name in stage.phases for key in stage.phase(name).parameters}
+        phased -= flatten(development.model).keys()
         parameters = {
-            k: v for k, v in flatten(parameters).items() if k.replace(".", "_") not in followed
+            key: value
+            for key, value in flatten(parameters).items()
+            if key not in phased and key.replace(".", "_") not in stage.schedule
         }
         fraction = self.fraction or development.fraction
         development = dataclasses.replace(
-            development, seed=seed, fraction=fraction, model=parameters
+            development, stage=stage, seed=seed, fraction=fraction, model=parameters
         )
         folder = self.folder / f"{development.stage.name}_seed{seed}_{_digest(development)}"
         last = folder / "last.ckpt"

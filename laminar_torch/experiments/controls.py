@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from laminar_torch.experiments.subject import Subject
@@ -27,6 +28,19 @@ def replaced(text: str, change: Callable[[Subject], Subject]) -> Control:
         yield made[subject]
 
     return Control(text, apply)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sham(Subject):
+    """`origin`, for an experiment to take through its whole protocol but for the intervention."""
+
+    origin: Any = None
+    held: tuple[str, ...] = ()  # the parameters to leave alone, if the intervention sets some
+
+
+def sham(text: str, *held: str) -> Control:
+    """The control for an experiment that intervenes by itself, and looks out for a `Sham`."""
+    return replaced(text, lambda s: Sham(s.model, s.seed, s.training, s.overrides, s, held))
 
 
 def cut(*pathways: str, text: str | None = None) -> Control:

@@ -61,13 +61,16 @@ class Outcome:
     why_not_run: str = ""
 
 
-def run_experiment(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:
-    """Measures every subject. None of them is changed."""
+def run_experiment(
+    experiment: Experiment, subjects: Sequence[Subject], printed: Subject | None = None
+) -> Outcome:
+    """Measures every subject. None of them is changed. `printed` replaces the paper's own."""
     outcome = _judge(experiment, subjects)
-    if experiment.paper.printed is None:
+    if printed is None and experiment.paper.printed is not None:
+        printed = _printed_subject(experiment.paper)
+    if printed is None:
         return outcome
-    as_printed = _printed_subject(experiment.paper)
-    return dataclasses.replace(outcome, printed=_judge(experiment, [as_printed]).verdicts)
+    return dataclasses.replace(outcome, printed=_judge(experiment, [printed]).verdicts)
 
 
 @functools.cache

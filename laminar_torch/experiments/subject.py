@@ -2,10 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Self
-
-from torch import Tensor
 
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import LaminarError
@@ -25,13 +23,14 @@ class Subject:
     model: Any
     seed: int = 0
     training: tuple[Development, Record] | None = None
+    overrides: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # for its snapshots too
 
     @classmethod
     def of(
         cls, saved: Checkpoint, overrides: Mapping[str, Any] | None = None, seed: int = 0
     ) -> Self:
         training = read_training(saved) if saved.training else None
-        return cls(saved.build(overrides), seed, training)
+        return cls(saved.build(overrides), seed, training, flatten(overrides or {}))
 
     def developed(self) -> tuple[Development, Record]:
         """The stage that the model went through, and the record of it."""
@@ -73,16 +72,72 @@ class Subject:
                 seed=development.seed if seed is None else seed,
             )
         )
-        for block in run.curriculum.blocks(0) if images != 0 else ():
-            for batch in block.images.split(development.batch_size):
-                run.learn(batch, block.span)
+        if images != 0:
+            _develop(run)
         return type(self)(run.model, self.seed, (run.development, run.record))
+
+    def branched(
+        self,
+        after: str | None,
+        until: str,
+        parameters: Mapping[str, Any] | None = None,
+        stimulus: Mapping[str, Any] | None = None,
+        watch: Callable[[Run], None] | None = None,
+        seed: int | None = None,
+    ) -> Self:
+        """The same development to the end of the phase `after`, and a changed one from there on.
+
+        It stops after the phase `until`. `watch` is given the run between blocks of images, and
+        `seed` chooses other images.
+        """
+        development, record = self.developed()
+        stage = development.stage
+        if until not in stage.phases:
+            raise NotRun(f"this checkpoint's stage has no phase {until}")
+        phases = {
+            name: dataclasses.replace(phase, stimulus=phase.stimulus | dict(stimulus or {}))
+            for name, phase in stage.phases.items()
+        }
+        stage = dataclasses.replace(stage, phases=phases, after=after, until=until)
+        changed = flatten(development.model) | dict(self.overrides) | flatten(parameters or {})
+        development = dataclasses.replace(development, stage=stage, model=changed)
+        if seed is not None:
+            development = dataclasses.replace(development, seed=seed)
+        if after is None:
+            run = Run.new(development)
+        else:
+            run = Run(development, self.snapshot(after).with_parameters(changed))
+            run.begin(run.curriculum.spans[0])
+            kept = list(record.snapshots)
+            for name in kept[: kept.index(after) + 1]:
+                run.record.snapshots[name] = record.snapshots[name]
+                run.record.snapshot_parameters[name] = record.snapshot_parameters[name]
+        run.model.to(next(self.model.parameters()).device).backend = self.model.backend
+        _develop(run, watch)
+        return type(self)(run.model, self.seed, (development, run.record))
 
     def snapshot(self, phase: str) -> Any:
         """The model as it was at the end of a phase."""
-        snapshots: dict[str, dict[str, Tensor]] = self.developed()[1].snapshots
-        if phase not in snapshots:
+        record = self.developed()[1]
+        if phase not in record.snapshots:
             raise NotRun(f"this checkpoint does not hold the end of the phase {phase}")
-        model = copy.deepcopy(self.model)
-        model.load_state_dict(snapshots[phase])
+        if phase in record.snapshot_parameters:
+            then = flatten(record.snapshot_parameters[phase]) | dict(self.overrides)
+            model = self.model.with_parameters(then)
+        else:
+            model = copy.deepcopy(self.model)
+        model.load_state_dict(record.snapshots[phase])
         return model
+
+
+def _develop(run: Run, watch: Callable[[Run], None] | None = None) -> None:
+    device = next(run.model.parameters()).device
+    for block in run.curriculum.blocks(0):
+        if watch:
+            watch(run)
+        for batch in block.images.to(device).split(run.development.batch_size):
+            run.learn(batch, block.span)
+        if run.record.images == block.span.end:
+            run.keep_snapshot(block.span.name)
+    if watch:
+        watch(run)

@@ -144,12 +144,26 @@ def apply_filters(
     planes: Floats, padded: Floats, scratch: Floats, filters: Filters, grid: Grid
 ) -> None:
     """`convolve` for filters of one padded plane; `scratch` is the size of another."""
-    if not filters.separable:
-        convolve(planes, padded, filters.whole, grid)
-        return
-    radius, stride, columns = filters.down.radius, grid.padded_stride, grid.columns
-    top = grid.origin - radius * stride
     for k in range(len(filters.along.counts)):
-        _sweep(scratch, padded, top, stride, filters.along, k, grid.rows + 2 * radius, columns)
         target = planes[k * grid.plane :]
-        _sweep(target, scratch, radius * columns, columns, filters.down, k, grid.rows, columns)
+        apply_filter(target, padded, scratch, filters, k, filters.down.radius, grid)
+
+
+@inner
+def apply_filter(
+    plane: Floats,
+    padded: Floats,
+    scratch: Floats,
+    filters: Filters,
+    k: int,
+    radius: int,
+    grid: Grid,
+) -> None:
+    """Filter `k` alone, which reaches at most `radius` cells."""
+    stride, columns = grid.padded_stride, grid.columns
+    if not filters.separable:
+        _sweep(plane, padded, grid.origin, stride, filters.whole, k, grid.rows, columns)
+        return
+    top = grid.origin - radius * stride
+    _sweep(scratch, padded, top, stride, filters.along, k, grid.rows + 2 * radius, columns)
+    _sweep(plane, scratch, radius * columns, columns, filters.down, k, grid.rows, columns)

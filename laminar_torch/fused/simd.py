@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 # Eight AVX2 registers: enough independent sums to keep both multiply-add units busy.
 BLOCK_ROWS = 2
 BLOCK_COLUMNS = 32
+STRIP = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), BLOCK_COLUMNS)
 _LANE = ir.IntType(32)
@@ -70,6 +71,28 @@ def sum_taps(
     return signature, generate
 
 
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    first_lane = builder.insert_element(_VECTOR(ir.Undefined), scalar, _LANE(0))
-    return builder.shuffle_vector(first_lane, first_lane, ir.VectorType(_LANE, BLOCK_COLUMNS)(None))
+@intrinsic
+def add_strip(
+    typing_context: Any, target: Any, target_at: Any, source: Any, source_at: Any, weight: Any
+) -> Any:
+    """Adds `weight` times the `STRIP` floats at `source_at` to those at `target_at`. Unchecked."""
+    signature = types.void(target, types.intp, source, types.intp, types.float32)
+    vector = ir.VectorType(ir.FloatType(), STRIP)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def strip(position: int) -> Any:
+            array = context.make_array(signature.args[position])(context, builder, values[position])
+            first = builder.gep(array.data, [values[position + 1]])
+            return builder.bitcast(first, vector.as_pointer())
+
+        factor = _broadcast(builder, values[4], vector)
+        term = builder.fmul(factor, builder.load(strip(2), align=4), flags=["contract"])
+        total = builder.fadd(builder.load(strip(0), align=4), term, flags=["contract"])
+        builder.store(total, strip(0), align=4)
+
+    return signature, generate
+
+
+def _broadcast(builder: Any, scalar: Any, vector: Any = _VECTOR) -> Any:
+    first_lane = builder.insert_element(vector(ir.Undefined), scalar, _LANE(0))
+    return builder.shuffle_vector(first_lane, first_lane, ir.VectorType(_LANE, vector.count)(None))

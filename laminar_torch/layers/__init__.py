@@ -3,7 +3,9 @@
 Equations and defaults are those of Grossberg & Williamson (2001), unless a module names a paper.
 """
 
+from laminar_torch.layers.centre_surround import CentreSurround, CentreSurroundParameters
 from laminar_torch.layers.doog_cells import DOOGCellParameters, DOOGCells
+from laminar_torch.layers.habituating import HabituatingParameters, HabituatingSheet
 from laminar_torch.layers.layer4 import (
     Layer4,
     Layer4InterneuronParameters,
@@ -31,8 +33,12 @@ from laminar_torch.layers.simple_cells import SimpleCellParameters, SimpleCells
 
 __all__ = [
     "LGN",
+    "CentreSurround",
+    "CentreSurroundParameters",
     "DOOGCellParameters",
     "DOOGCells",
+    "HabituatingParameters",
+    "HabituatingSheet",
     "LGNParameters",
     "Layer4",
     "Layer4InterneuronParameters",

@@ -2,6 +2,9 @@
 
 from laminar_torch.models.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.circuit import MODELS, Circuit, Plasticity
+from laminar_torch.models.columns import Columns
+from laminar_torch.models.columns_anatomy import ColumnsState
+from laminar_torch.models.columns_parameters import ColumnsParameters
 from laminar_torch.models.laminart import Laminart, LaminartParameters, LaminartState
 from laminar_torch.models.lissom import Lissom, LissomState
 from laminar_torch.models.lissom_parameters import LissomParameters
@@ -12,6 +15,9 @@ __all__ = [
     "AttentionParameters",
     "AttentionState",
     "Circuit",
+    "Columns",
+    "ColumnsParameters",
+    "ColumnsState",
     "Laminart",
     "LaminartParameters",
     "LaminartState",

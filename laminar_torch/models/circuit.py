@@ -1,9 +1,11 @@
 """What training, checkpoints and measurements ask of a model."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, NamedTuple, Self
 
+import torch
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary
@@ -105,6 +107,19 @@ class Circuit(nn.Module):
     def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Any]:
         """What each kernel's law learns from a settled state."""
         return {}
+
+    @torch.no_grad()
+    def adapted(self, images: Iterable[Tensor]) -> Self:
+        """A copy that has learned from each (channels, height, width) image in turn."""
+        model = copy.deepcopy(self)
+        plasticity = model.plasticity()
+        laws = list(dict.fromkeys(each.law for each in plasticity.values()))
+        for image in images:
+            for name, seen in model.coactivities(model(image[None])).items():
+                plasticity[name].law.accumulate(plasticity[name].weight, seen)
+            for law in laws:
+                law.step()
+        return model
 
     def fused_obstacle(self) -> str | None:
         """Why this model cannot run on the fused path, or None if it can."""

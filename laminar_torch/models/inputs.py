@@ -57,6 +57,21 @@ def check_images(images: Any, like: Tensor, what: str = "images") -> None:
     check_values(images, like, what)
 
 
+def check_retinal_images(
+    images: Any, retina: tuple[int, int, int], like: Tensor, least: float | None = None
+) -> None:
+    """Requires finite images for a retina of (eyes, height, width); one channel serves all eyes."""
+    eyes, *size = retina
+    shape = list(images.shape) if isinstance(images, Tensor) else []
+    if shape[2:] != size or shape[1] not in (1, eyes) or not shape[0]:
+        given = tuple(shape) or type(images).__name__
+        raise InputError(
+            f"expected images of shape (batch, {eyes}, {size[0]}, {size[1]}), the size of this "
+            f"model's retina, got {given}; crop or resize them"
+        )
+    check_values(images, like, "images", least)
+
+
 def check_values(values: Tensor, like: Tensor, what: str, least: float | None = None) -> None:
     """Requires finite values with the dtype and device of `like`."""
     if values.dtype != like.dtype or values.device != like.device:

@@ -18,7 +18,13 @@ from laminar_torch.layers import OnOff
 from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import input_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
-from laminar_torch.models.inputs import Input, at_start, check_values, continued, over_time
+from laminar_torch.models.inputs import (
+    Input,
+    at_start,
+    check_retinal_images,
+    continued,
+    over_time,
+)
 from laminar_torch.models.lissom_parameters import LissomParameters
 from laminar_torch.optim import NormalisedHebbian
 from laminar_torch.parameters import flatten, overridden
@@ -131,18 +137,11 @@ class Lissom(Circuit):
         return self(images, steps=0).afferent
 
     def _retina(self, images: Any, boundary: Boundary) -> Tensor:
-        eyes, *size = self.input_shape
-        shape = list(images.shape) if isinstance(images, Tensor) else []
-        if shape[2:] != size or shape[1] not in (1, eyes) or not shape[0]:
-            given = tuple(shape) or type(images).__name__
-            raise InputError(
-                f"expected images of shape (batch, {eyes}, {size[0]}, {size[1]}), the size of this "
-                f"model's retina, got {given}; crop or resize them"
-            )
-        check_values(images, self.sighted, "images")
+        check_retinal_images(images, self.input_shape, self.sighted)
+        copies = self.params.eyes // images.shape[1]
         if self.params.on_off.enabled:
             images = self.on_off(images, boundary)
-        return (images if shape[1] == eyes else images.repeat(1, eyes, 1, 1)) * self.sighted
+        return (images if copies == 1 else images.repeat(1, copies, 1, 1)) * self.sighted
 
     def _drive(self, retina: Tensor) -> Tensor:
         return self.params.afferent.gain * self.afferent(retina)
@@ -239,19 +238,14 @@ class Lissom(Circuit):
         model.get_buffer(buffer).copy_(kept)
         return model
 
-    @torch.no_grad()
     def adapted(self, images: Iterable[Tensor], rates: Mapping[str, float] | None = None) -> Self:
         """A copy that has learned from each (eyes, h, w) image in turn.
 
         `rates` replaces some of the present ones, by projection, as stated for size 192.
         """
-        model = copy.deepcopy(self)
-        model.adjust({f"{name}.rate": rate for name, rate in (rates or {}).items()})
-        plasticity = model.plasticity()
-        for image in images:
-            for name, seen in model.coactivities(model(image[None])).items():
-                plasticity[name].law.accumulate(plasticity[name].weight, seen)
-            plasticity["afferent"].law.step()
+        learner = copy.copy(self)  # shares the weights, which only the result's copy changes
+        learner.params = _adjusted(self.params, {f"{k}.rate": v for k, v in (rates or {}).items()})
+        model = Circuit.adapted(learner, images)
         model.params = self.params
         return model
 

@@ -3,6 +3,14 @@
 from laminar_torch.optim.axons import AxonGrowth, SynapticStrength
 from laminar_torch.optim.hebbian import NormalisedHebbian
 from laminar_torch.optim.law import LocalLaw
-from laminar_torch.optim.tracking import Instar, Outstar
+from laminar_torch.optim.tracking import ConservingInstar, Instar, Outstar
 
-__all__ = ["AxonGrowth", "Instar", "LocalLaw", "NormalisedHebbian", "Outstar", "SynapticStrength"]
+__all__ = [
+    "AxonGrowth",
+    "ConservingInstar",
+    "Instar",
+    "LocalLaw",
+    "NormalisedHebbian",
+    "Outstar",
+    "SynapticStrength",
+]

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch.connections import Activities, LocalField, normalise
+from laminar_torch.connections.local_field import joined
 from laminar_torch.errors import InputError
 from laminar_torch.optim.law import LocalLaw
 
@@ -62,7 +63,7 @@ class NormalisedHebbian(LocalLaw):
         """Applies the mean of what was observed. A target that was silent keeps its weights."""
         result = None if closure is None else closure()
         for group in self.param_groups:
-            seen = {w: _joined(self.state[w].pop("changes", [])) for w in group["params"]}
+            seen = {w: joined(self.state[w].pop("changes", [])) for w in group["params"]}
             shown = {self._fields[w]: each for w, each in seen.items() if each is not None}
             if not shown or group["lr"] == 0:
                 continue
@@ -80,13 +81,6 @@ class NormalisedHebbian(LocalLaw):
                 active = torch.cat([each.post for each in shown.values()]).amax((0, 1)) > 0
                 normalise([self._fields[w] for w in seen], group["power"], active)
         return result
-
-
-def _joined(observed: list[Activities]) -> Activities | None:
-    if len(observed) < 2:
-        return observed[0] if observed else None
-    pre, post, fused = zip(*observed, strict=True)
-    return Activities(torch.cat(pre), torch.cat(post), all(fused))
 
 
 @torch.no_grad()

@@ -7,7 +7,13 @@ import torch
 from torch import Tensor, nn
 from torch.optim.optimizer import Optimizer, ParamsT
 
-from laminar_torch.connections import Boundary, Coactivity, SharedKernel, conv2d_coactivity
+from laminar_torch.connections import (
+    Boundary,
+    Coactivity,
+    LocalField,
+    SharedKernel,
+    conv2d_coactivity,
+)
 from laminar_torch.errors import InputError, unknown
 
 
@@ -32,14 +38,14 @@ class LocalLaw(Optimizer):
     @torch.no_grad()
     def observe(
         self,
-        connection: nn.Conv2d | SharedKernel,
+        connection: nn.Conv2d | SharedKernel | LocalField,
         pre: Tensor,
         post: Tensor,
         boundary: Boundary = "reflect",
     ) -> None:
         """Shows the law a connection's input `pre` and its targets' activity `post`.
 
-        `boundary` is for a `SharedKernel`; an `nn.Conv2d` has its own padding.
+        `boundary` is for a `SharedKernel`; the others have their own edges.
         """
         if not (pre.isfinite().all() and post.isfinite().all()):
             raise InputError("expected finite pre and post, got NaN or infinity")
@@ -47,8 +53,12 @@ class LocalLaw(Optimizer):
             coactivity = conv2d_coactivity(connection, pre, post)
         elif isinstance(connection, SharedKernel):
             coactivity = connection.coactivity(pre, post, boundary)
+        elif isinstance(connection, LocalField):
+            coactivity = connection.coactivity(pre, post)
         else:
-            raise InputError(f"expected an nn.Conv2d or a SharedKernel, got {type(connection)}")
+            raise InputError(
+                f"expected an nn.Conv2d, a SharedKernel or a LocalField, got {type(connection)}"
+            )
         kernels: list[Tensor]
         kernels = [w for w in connection.parameters() if w.dim() == 4 and self._group_of(w)]
         # With none of its own, the law is given the weight all the same, and says what is wrong.

@@ -1,20 +1,74 @@
 """Laws under which a weight tracks one cell's activity while the other cell is active."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
-from laminar_torch.connections import Coactivity
+from laminar_torch.connections import Activities, Coactivity, LocalField, OutgoingField
+from laminar_torch.connections.local_field import joined
 from laminar_torch.optim.law import LocalLaw
 
 
 class _Tracking(LocalLaw):
+    """It trains shared kernels and per-cell fields alike."""
+
+    # Compiled loops skip silent cells, so the cell that gates the law must own the weights.
+    _gated_field: ClassVar[type[LocalField]] = LocalField
+
     def __init__(
         self, params: ParamsT, lr: float, gain: float = 1.0, minimum: float | None = None
     ) -> None:
         """`gain` scales the tracked activity; `minimum` clips the weights after each step."""
         super().__init__(params, lr, gain=gain, minimum=minimum)
+
+    def accumulate(self, weight: Tensor, coactivity: Coactivity | Activities) -> None:
+        if isinstance(coactivity, Activities):
+            field = coactivity.field
+            assert field is not None
+            if coactivity.fused and self._can_fuse(field):
+                self.state[weight].setdefault("activities", []).append(coactivity)
+                return
+            coactivity = field.coactivity(coactivity.pre, coactivity.post)
+        super().accumulate(weight, coactivity)
+
+    def _can_fuse(self, field: LocalField) -> bool:
+        plain = type(self) in (Instar, Outstar, ConservingInstar)
+        torus = field.edge == "wrap" and field.shape == "disc" and field.source == field.target
+        euler = self.group_of(field.weight)["method"] == "euler"
+        return plain and torus and euler and type(field) is self._gated_field
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        for group in self.param_groups:
+            for weight in group["params"]:
+                if seen := joined(self.state[weight].pop("activities", [])):
+                    self._step_fused(seen, group)
+        return super().step(closure)
+
+    def _step_fused(self, seen: Activities, group: dict[str, Any]) -> None:
+        from laminar_torch.fused.tracking import track
+
+        field, minimum = seen.field, group["minimum"]
+        assert field is not None
+        outgoing = isinstance(field, OutgoingField)
+        sheet, cells = (seen.post, seen.pre) if outgoing else (seen.pre, seen.post)
+        field.check(sheet, cells)
+        track(
+            field.arrays()[0],
+            float(field.radius),
+            sheet.contiguous().numpy(),
+            cells.contiguous().numpy(),
+            float(group["lr"]),
+            float(group["gain"]),
+            float("-inf" if minimum is None else minimum),
+            isinstance(self, ConservingInstar),
+        )
+
+    def zero_grad(self, set_to_none: bool = True) -> None:
+        super().zero_grad(set_to_none)
+        for state in self.state.values():
+            state.pop("activities", None)
 
 
 class Instar(_Tracking):
@@ -30,5 +84,20 @@ class Outstar(_Tracking):
     The inhibitory kernels of Grossberg & Williamson (2001) follow it (eq. 35–38).
     """
 
+    _gated_field = OutgoingField
+
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
         return (group["gain"] * coactivity.product).addcmul_(coactivity.pre, weight, value=-1)
+
+
+class ConservingInstar(_Tracking):
+    """An instar whose inputs compete for a limited total weight (Grossberg & Seitz 2003, eq. 11).
+
+    dw/dt = post · (pre · (gain − Σw) − w · (Σpre − pre)), with sums over the target's own field.
+    The total settles near half of `gain`.
+    """
+
+    def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
+        product, field = coactivity.product, (-3, -2, -1)
+        room = group["gain"] - weight.sum(field, keepdim=True)
+        return (product * (room + weight)).addcmul_(weight, product.sum(field, True), value=-1)

@@ -7,6 +7,7 @@ from laminar_torch.stimuli.movies import Movie, drifting_grating, pulse, sequenc
 from laminar_torch.stimuli.patterns import Noise, Rectangles
 from laminar_torch.stimuli.shapes import bar, boxes, dashed_line, kanizsa_square, line_ends, texture
 from laminar_torch.stimuli.source import SOURCES, Source, make_source
+from laminar_torch.stimuli.spontaneous import Spontaneous
 from laminar_torch.stimuli.spots import Bars, Spots, spot
 from laminar_torch.stimuli.waves import flanked_gabor, gabor, grating, noise_mask, spotlight
 
@@ -19,6 +20,7 @@ __all__ = [
     "Noise",
     "Rectangles",
     "Source",
+    "Spontaneous",
     "Spots",
     "bar",
     "boxes",

@@ -51,6 +51,7 @@ class Rectangles(Source):
     background: NonNegative = 1.0  # not stated in the paper
     brightest: NonNegative = 2.0
     stop_probability: Probability = 0.1
+    rotated: bool = False  # to any angle, as in Grossberg & Seitz (2003)
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
         height, width = self.height, self.width
@@ -58,10 +59,21 @@ class Rectangles(Source):
         sides = random.geometric(self.stop_probability, (self.count, 2)).tolist()
         draws = random.random((self.count, 3)).tolist()
         for (tall, wide), (y, x, intensity) in zip(sides, draws, strict=True):
+            if self.rotated:
+                turned = _around(y, x, height, width) * np.exp(1j * np.pi * random.random())
+                inside = (abs(turned.imag) < tall / 2) & (abs(turned.real) < wide / 2)
+                image[inside] = intensity * self.brightest
+                continue
             for rows in _wrapped(int(y * height), tall, height):
                 for columns in _wrapped(int(x * width), wide, width):
                     image[rows, columns] = intensity * self.brightest
         return image
+
+
+def _around(y: float, x: float, height: int, width: int) -> NDArray[np.complex128]:
+    """Each pixel as dx + i·dy from a place, given as shares of the sides, the short way round."""
+    dy, dx = ((np.arange(n) - (at - 0.5) * n) % n - n / 2 for at, n in ((y, height), (x, width)))
+    return dx + 1j * dy[:, None]
 
 
 def _wrapped(start: int, length: int, size: int) -> tuple[slice, ...]:

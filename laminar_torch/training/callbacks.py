@@ -10,7 +10,6 @@ from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
 from laminar_torch.analysis.pictures import enlarged, kernel_picture
-from laminar_torch.checkpoint import weights_of
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Block, Span
 from laminar_torch.training.divergence import check_weights
@@ -106,8 +105,7 @@ class Supervisor(Callback):
         return now * times // total > (now - shown) * times // total
 
     def keep_phase(self, span: Span) -> None:
-        if self.run.development.stage.embed_snapshots:
-            self.run.record.snapshots[span.name] = weights_of(self.run.model)
+        self.run.keep_snapshot(span.name)
         self.save(f"snapshots/{span.name}.ckpt")
 
     def save(self, name: str) -> None:

@@ -21,6 +21,21 @@ class Phase:
     stimulus: dict[str, Any]
     plastic: list[str] | None = None
     takes_data: bool = False  # whether `data=` and `data.KEY=` change this phase's stimulus
+    # Parameters that take these values as the phase begins, unless `model.KEY` sets them.
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    # A phase with a stream of its own shows the same images wherever it stands in a run.
+    stream: Count | None = None
+    embed: bool = True  # False keeps its end out of a stage's `embed_snapshots`
+
+
+@parameters
+class Preset:
+    """A labelled reading of a paper. It gives only the values that its stage leaves open."""
+
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    stimuli: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # by their name
+    # By phase: more of its "stimulus" and "parameters".
+    phases: dict[str, dict[str, dict[str, Any]]] = dataclasses.field(default_factory=dict)
 
 
 @parameters
@@ -30,6 +45,12 @@ class Stage:
     name: FileName
     model: str
     phases: dict[FileName, Phase]
+    # The stage that it starts from, whose last phase has that name. Stages may share one list of
+    # phases: each runs those that follow `after`, up to and including `until`.
+    after: FileName | None = None
+    until: FileName | None = None
+    preset: str | None = None
+    presets: dict[str, Preset] = dataclasses.field(default_factory=dict)
     stop: StopRule | None = None  # None leaves it to the model
     # Whether a checkpoint also holds the weights at the end of each phase. For small models.
     embed_snapshots: bool = False
@@ -43,8 +64,35 @@ class Stage:
     )
 
     def __post_init__(self) -> None:
-        if not any(phase.images for phase in self.phases.values()):
+        if self.until is not None and self.until not in self.phases:
+            raise ValueError(
+                f"until={self.until} is no phase; choose from: {', '.join(self.phases)}"
+            )
+        if not any(self.phases[name].images for name in self.own_phases):
             raise ValueError("no phase has any images; give one of them some")
+        if self.preset is not None and self.preset not in self.presets:
+            choice = f"choose from: {', '.join(self.presets)}" if self.presets else "leave it out"
+            raise ValueError(f"{self.name} has no preset {self.preset!r}; {choice}")
+
+    @property
+    def own_phases(self) -> list[str]:
+        names = list(self.phases)
+        first = names.index(self.after) + 1 if self.after in names else 0
+        return names[first : names.index(self.until) + 1 if self.until else None]
+
+    @property
+    def chosen(self) -> Preset:
+        return Preset() if self.preset is None else self.presets[self.preset]
+
+    def phase(self, name: str) -> Phase:
+        """A phase, completed by the preset, with its parameters by dotted key."""
+        phase, preset = self.phases[name], self.chosen
+        own, kind = preset.phases.get(name, {}), phase.stimulus.get("name")
+        stimulus = dict(preset.stimuli.get(str(kind), {}))
+        if own.get("stimulus", {}).get("name") == kind:
+            stimulus |= own.get("stimulus", {})
+        changes = flatten(own.get("parameters", {})) | flatten(phase.parameters)
+        return dataclasses.replace(phase, stimulus=stimulus | phase.stimulus, parameters=changes)
 
 
 @parameters
@@ -67,7 +115,9 @@ class Development:
     def overrides(self) -> dict[str, Any]:
         """The stage's parameters and then the user's, by dotted key."""
         stage, shown = self.stage, (p.stimulus.get("name") for p in self.stage.phases.values())
-        parts = [stage.parameters, *(stage.parameters_with.get(str(n), {}) for n in shown)]
+        # A later stage keeps what it starts from, which may differ from the preset on purpose.
+        parts = [{} if stage.after else stage.chosen.parameters, stage.parameters]
+        parts += [stage.parameters_with.get(str(name), {}) for name in shown]
         return {key: value for part in (*parts, self.model) for key, value in flatten(part).items()}
 
 

@@ -24,6 +24,8 @@ class Span(NamedTuple):
     end: int
     source: Source
     plastic: tuple[str, ...]
+    changes: dict[str, Any]  # of parameters, as it begins
+    first_index: int  # in its source
 
 
 class Block(NamedTuple):
@@ -39,7 +41,7 @@ def scheduled(development: Development, params: Any, total: int = -1) -> dict[in
     A schedule spells a parameter's dots as underscores, so that the command line can reach it.
     """
     dotted = {key.replace(".", "_"): key for key in flatten(to_plain(params))}
-    length = sum(phase.images for phase in development.stage.phases.values())
+    length = sum(development.stage.phases[name].images for name in development.stage.own_phases)
     changes: dict[int, dict[str, Any]] = {}
     for key, values in development.stage.schedule.items():
         for when, value in sorted(values.items(), key=lambda item: _order(item[0], length)):
@@ -59,7 +61,9 @@ class Curriculum:
         self.seed, self.batch_size = development.seed, development.batch_size
         self.spans: list[Span] = []
         self.total = 0
-        for name, phase in development.stage.phases.items():
+        held = flatten(development.model)
+        for name in development.stage.own_phases:
+            phase = development.stage.phase(name)
             plastic = tuple(kernels if phase.plastic is None else phase.plastic)
             for kernel in plastic:
                 if kernel not in kernels:
@@ -67,7 +71,9 @@ class Curriculum:
             if phase.images:
                 end = self.total + max(round(phase.images * development.fraction), 1)
                 source = make_source(phase.stimulus, shape=model.input_shape)
-                self.spans.append(Span(name, self.total, end, source, plastic))
+                changes = {key: held.get(key, value) for key, value in phase.parameters.items()}
+                first = self.total if phase.stream is None else phase.stream << 40
+                self.spans.append(Span(name, self.total, end, source, plastic, changes, first))
                 self.total = end
         self.changes = scheduled(development, model.params, self.total)
 
@@ -84,6 +90,7 @@ class Curriculum:
             while span.start <= shown < span.end and steps_left:
                 on_grid = shown + size - (shown - span.start) % size
                 end = min(on_grid, span.end, shown + steps_left * self.batch_size)
-                yield Block(span.source.batch(self.seed, range(shown, end)), span)
+                shift = span.first_index - span.start
+                yield Block(span.source.batch(self.seed, range(shown + shift, end + shift)), span)
                 steps_left -= math.ceil((end - shown) / self.batch_size)
                 shown = end

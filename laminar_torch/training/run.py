@@ -4,7 +4,7 @@ import dataclasses
 import zlib
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from torch import Tensor
 
@@ -13,7 +13,7 @@ from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.parameters import flatten, from_plain, to_plain
-from laminar_torch.training.config import Development
+from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.curriculum import Curriculum, Span, scheduled
 from laminar_torch.training.divergence import check_activity, check_weights
 
@@ -29,7 +29,14 @@ class Record:
     learned: list[str] = dataclasses.field(default_factory=list)
     history: list[dict[str, float]] = dataclasses.field(default_factory=list)
     phase_ends: dict[str, int] = dataclasses.field(default_factory=dict)
+    # The weights and the parameters at the end of each phase, if the stage embeds them.
     snapshots: dict[str, dict[str, Tensor]] = dataclasses.field(default_factory=dict)
+    snapshot_parameters: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def phase(self) -> str | None:
+        """The phase of the last image shown."""
+        return next((name for name, end in self.phase_ends.items() if self.images <= end), None)
 
 
 class Run:
@@ -57,6 +64,8 @@ class Run:
                 f"{stage.model!r}; give init= a checkpoint of that model"
             )
         kind, overrides = MODELS[stage.model], development.overrides
+        if stage.after is not None:
+            _check_predecessor(stage, init)
         if init is not None:
             model = init.build(overrides)
         else:
@@ -66,8 +75,13 @@ class Run:
             overrides |= {key: value for key, value in first.items() if key in known}
             model = kind.build(overrides, development.seed)
         run = cls(development, model)
-        model.check_schedule([changes for _, changes in sorted(run.curriculum.changes.items())])
+        if stage.after is not None:
+            run.keep_snapshot(stage.after)
+        timed = [(span.start, span.changes) for span in run.curriculum.spans if span.changes]
+        timed = sorted([*run.curriculum.changes.items(), *timed], key=lambda item: item[0])
+        model.check_schedule([changes for _, changes in timed])
         run.follow_schedule(range(1))
+        run.begin(run.curriculum.spans[0])
         return run
 
     @classmethod
@@ -91,14 +105,17 @@ class Run:
 
     def learn(self, images: Tensor, span: Span) -> None:
         """One learning step: settles on a batch, shows the laws the result, and steps them."""
+        if self.record.images == span.start > 0:
+            self.begin(span)
         boundary, stop = span.source.boundary, self.development.stage.stop
         settle = partial(self.model, images, boundary=boundary, stop=stop)
         state = settle()
         check_activity(self.model, state, settle)
         coactivities = self.model.coactivities(state, boundary)
         for name in span.plastic:
-            weight, law = self.plasticity[name]
-            law.accumulate(weight, coactivities[name])
+            if name in coactivities:
+                weight, law = self.plasticity[name]
+                law.accumulate(weight, coactivities[name])
         for law in self.laws:
             law.step()
         self.record.images += len(images)
@@ -109,18 +126,42 @@ class Run:
         """Makes the changes that fall due at those counts of images."""
         for time in times:
             if time in self.curriculum.changes:
-                self.model.adjust(self.curriculum.changes[time])
-                for name, rate in self.model.learning_rates().items():
-                    weight, law = self.plasticity[name]
-                    law.group_of(weight)["lr"] = rate
+                self._adjust(self.curriculum.changes[time])
+
+    def begin(self, span: Span) -> None:
+        """Makes a phase's changes. Until then, a checkpoint holds the phase before as it ended."""
+        if span.changes:
+            self.unlearned()
+            self._adjust(span.changes)
+            # First weights of a pathway that the changes connect were not learned.
+            self._at_start = {name: _checksum(p.weight) for name, p in self.plasticity.items()}
+
+    def _adjust(self, changes: dict[str, Any]) -> None:
+        self.model.adjust(changes)
+        for name, rate in self.model.learning_rates().items():
+            weight, law = self.plasticity[name]
+            law.group_of(weight)["lr"] = rate
+
+    def keep_snapshot(self, phase: str) -> None:
+        """Embeds the model in the record, if the stage asks. Unchanged weights are stored once."""
+        stage = self.development.stage
+        if not stage.embed_snapshots or (phase in stage.phases and not stage.phases[phase].embed):
+            return
+        last = next(reversed(self.record.snapshots.values()), {})
+        self.record.snapshots[phase] = {
+            name: last[name] if name in last and last[name].equal(value) else value
+            for name, value in checkpoint.weights_of(self.model).items()
+        }
+        self.record.snapshot_parameters[phase] = to_plain(self.model.params)
 
     def unlearned(self) -> list[str]:
-        """The kernels that were plastic and have not changed."""
+        """The kernels that were plastic, at a rate above 0, and have not changed."""
         for name, (weight, _) in self.plasticity.items():
             if name not in self.record.learned and _checksum(weight) != self._at_start[name]:
                 self.record.learned.append(name)
         plastic = dict.fromkeys(name for span in self.curriculum.spans for name in span.plastic)
-        return [name for name in plastic if name not in self.record.learned]
+        rates = self.model.learning_rates()
+        return [name for name in plastic if name not in self.record.learned and rates.get(name, 1)]
 
     def save(self, path: Path) -> None:
         """Writes a checkpoint that `resumed` continues exactly. Diverged weights are refused."""
@@ -128,10 +169,30 @@ class Run:
         self.unlearned()
         training = {
             "development": to_plain(self.development),
-            "record": dataclasses.asdict(self.record),
+            "record": dict(vars(self.record)),
             "laws": [law.state_dict() for law in self.laws],
         }
         checkpoint.save(self.model, path, training)
+
+
+def _check_predecessor(stage: Stage, init: Checkpoint | None) -> None:
+    """A stage starts from the one before it, or goes on from itself."""
+    remedy = f"give init= a checkpoint of stage={stage.after}"
+    if init is None:
+        raise InputError(f"stage={stage.name} starts from stage={stage.after}; {remedy}")
+    if init.training is None:  # saved from Python, and so the user's own making
+        return
+    earlier, record = read_training(init)
+    if record.phase not in (stage.after, *stage.own_phases):
+        raise CheckpointError(
+            f"{init.path} is from {record.phase}, but stage={stage.name} starts from "
+            f"{stage.after}; {remedy}, or leave init= out for the shipped one"
+        )
+    if earlier.stage.preset != stage.preset:
+        raise CheckpointError(
+            f"{init.path} has preset={earlier.stage.preset}, not {stage.preset}; {remedy} "
+            f"preset={stage.preset}"
+        )
 
 
 def _checksum(weight: Tensor) -> int:

@@ -89,3 +89,17 @@ def test_hues_are_cyclic():
     hues = orientation_hues(torch.tensor([0, math.pi / 2, math.pi])).T
     torch.testing.assert_close(hues[0], hues[2], atol=1e-5, rtol=0)
     assert hues[:2].argmax(1).tolist() == [0, 2]
+
+
+def test_bars_at_their_best_place_tell_an_oriented_field_from_one_that_is_only_off_centre():
+    blob = lt.stimuli.spot((15, 15), 1.5, 1.5, centre=(7, 10))
+    ridge = lt.stimuli.spot((15, 15), 5, 1, angle=math.pi / 4, centre=(8, 8))
+    fields = torch.cat([blob, ridge, 0 * blob])[None]
+    tuning = lt.analysis.bar_tuning(
+        lambda bars: torch.einsum("bcij,yxij->byx", bars, fields), (15, 15)
+    )
+    index = lt.analysis.orientation_index(tuning)[0]
+    # A bar takes 1 / √(1 + a²) of a Gaussian field whose extent across it is a.
+    assert index[0] < 0.02 and index[2] == 0
+    assert index[1] == pytest.approx((26**0.5 - 2**0.5) / (26**0.5 + 2**0.5), abs=0.03)
+    assert tuning.values[tuning.responses[:, 0, 1].argmax()] == pytest.approx(math.pi / 4)

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import laminar_torch as lt
-from laminar_torch.connections import LocalField, local_field, normalise
+from laminar_torch.connections import LocalField, OutgoingField, local_field, normalise
 from laminar_torch.optim import NormalisedHebbian
 
 
@@ -86,3 +86,28 @@ def test_bad_use_is_named():
         NormalisedHebbian([field], 0.1).observe(
             field, -torch.ones(1, 1, 5, 5), torch.ones(1, 1, 4, 4)
         )
+
+
+@pytest.mark.parametrize("size", [(7, 9), (3, 2)])
+def test_an_outgoing_field_is_the_transpose_of_an_incoming_one(size):
+    incoming, outgoing = made(size, size, 2.5, 2, edge="wrap"), OutgoingField(size, 2.5, 2)
+    outgoing.load_state_dict(incoming.state_dict())
+    cells = torch.rand(3, 1, *size)
+    torch.testing.assert_close(outgoing(cells).flatten(1), cells.flatten(1) @ dense(incoming))
+
+
+def test_tracking_laws_train_per_cell_fields():
+    sheet, cells = torch.rand(1, 2, 6, 7), torch.ones(1, 1, 6, 7)
+    incoming, conserved = (LocalField((6, 7), (6, 7), 2, 2, edge="wrap") for _ in range(2))
+    outgoing = OutgoingField((6, 7), 2, 2)
+    lessons = [
+        (lt.optim.Instar(incoming.parameters(), 0.5), incoming, sheet, cells),
+        (lt.optim.Outstar(outgoing.parameters(), 0.5), outgoing, cells, sheet),
+        (lt.optim.ConservingInstar(conserved.parameters(), 0.02, 5), conserved, sheet, cells),
+    ]
+    for _, (law, *seen) in itertools.product(range(60), lessons):
+        law.observe(*seen)
+        law.step()
+    for field in (incoming, outgoing):
+        torch.testing.assert_close(field.weight, field.patches(sheet)[0] * field.window())
+    assert (conserved.weight.sum((2, 3, 4)) - 2.5).abs().max() < 0.1

@@ -6,8 +6,10 @@ from torch._subclasses import FakeTensorMode
 from torch._subclasses.fake_tensor import DataDependentOutputException, unset_fake_temporarily
 
 import laminar_torch as lt
-from laminar_torch.models import Attention, Laminart, Lissom
+from laminar_torch.models import Attention, Columns, Laminart, Lissom
+from laminar_torch.models.columns_anatomy import Sheets
 from tests.helpers import assert_same_state, rectangles, same_weights
+from tests.models.test_columns import WHOLE, learn, random_model
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
 # Raised by torch's own modules as the compiler imports them.
@@ -104,3 +106,19 @@ def test_a_gpu_run_resumes_exactly(cli):
     cli(*run, "out=cut", "trainer.max_steps=55")
     cli(*run, "resume=cut/last.ckpt")
     assert same_weights("whole/last.ckpt", "cut/last.ckpt")
+
+
+def test_a_columns_learning_step_stays_on_the_device(fake_cuda):
+    model = fake_cuda({"size": 6, **WHOLE}, Columns)
+    state = learn(model, torch.empty(2, 2, 6, 6, device="cuda"))
+    assert {field.device.type for field in state} == {"cuda"}
+
+
+@compiler_warnings
+def test_the_columns_step_compiles_as_one_graph():
+    model, images = random_model(1)
+    torch._dynamo.reset()
+    step = torch.compile(model._step, fullgraph=True, backend="eager")
+    state = model(images, steps=5)
+    now = Sheets(*(getattr(state, name) for name in Sheets._fields))
+    torch.testing.assert_close(step(now, state.retina), model._step(now, state.retina))

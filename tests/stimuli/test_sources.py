@@ -4,7 +4,7 @@ import torch
 from PIL import Image
 
 from laminar_torch import InputError
-from laminar_torch.stimuli import Folder, Noise, Rectangles, gap_figure
+from laminar_torch.stimuli import Folder, Noise, Rectangles, Spontaneous, gap_figure
 
 
 @pytest.mark.parametrize("source", [Noise(height=9, width=14), Rectangles(height=9, width=14)])
@@ -55,3 +55,27 @@ def test_a_folder_gives_patches_of_pictures_and_stacks(tmp_path, caplog):
 def test_a_folder_without_pictures_is_refused(tmp_path):
     with pytest.raises(InputError, match="no readable picture"):
         Folder(path=str(tmp_path)).fingerprint()
+
+
+@pytest.mark.parametrize("sigma", [0, 2])
+def test_spontaneous_noise_keeps_its_density_however_it_is_correlated(sigma):
+    source = Spontaneous(
+        height=20, width=30, graded=False, gain=1, threshold=0, sigma=sigma, eye_correlation=0.5
+    )
+    active = 2 * source.batch(0, range(400)) - 1
+    # Signs of normal numbers with correlation ρ agree by (2 / π)·asin ρ.
+    assert (active[:, 0] * active[:, 1]).mean() == pytest.approx(1 / 3, abs=0.03)
+    neighbours = 2 / np.pi * np.arcsin(np.exp(-1 / 16)) if sigma else 0
+    for axis in (2, 3):
+        assert (active * active.roll(1, axis)).mean() == pytest.approx(neighbours, abs=0.02)
+    sparse = Spontaneous(sigma=sigma).batch(0, range(400))
+    assert (sparse > 0).float().mean() == pytest.approx(0.05, abs=0.005)
+
+
+def test_rotated_rectangles_have_edges_at_every_angle():
+    def oblique_share(source):
+        images = source.batch(0, range(200))
+        across = [images != images.roll(1, axis) for axis in (2, 3)]
+        return (across[0] & across[1]).sum() / (across[0] | across[1]).sum()
+
+    assert oblique_share(Rectangles(rotated=True)) > 2 * oblique_share(Rectangles())

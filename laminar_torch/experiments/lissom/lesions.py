@@ -1,6 +1,5 @@
 """Fig. 9–11: the adult map after a retinal scotoma, and after a cortical lesion."""
 
-import dataclasses
 import functools
 import math
 from typing import Any
@@ -10,26 +9,14 @@ from torch import Tensor
 
 from laminar_torch import analysis, stimuli
 from laminar_torch.experiments.claims import Check, Claim, above, below
-from laminar_torch.experiments.controls import replaced
+from laminar_torch.experiments.controls import Sham, sham
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.paper import PAPER, bars, respond, retina_size
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.subject import Subject
 
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Sham(Subject):
-    """A subject that goes through the whole protocol, but for the damage."""
-
-    origin: Any = None
-
-
-def _sham(subject: Subject) -> Subject:
-    return _Sham(subject.model, subject.seed, subject.training, subject)
-
-
-SHAM = replaced("the same further learning, with no damage", _sham)
+SHAM = sham("the same further learning, with no damage")
 SCOTOMA_RADIUS, SCOTOMA_IMAGES = 4.0, 5000
 # The chapter gives no rate for the adult. This is its first; its last moves fields very little.
 AFFERENT_RATE = 0.007
@@ -131,7 +118,7 @@ def scotoma(subject: Subject) -> Measurement:
     """
     model, size = subject.model, retina_size(subject.model)
     receptors = torch.stack(torch.meshgrid(*map(torch.arange, size), indexing="ij"), -1)
-    blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & (not isinstance(subject, _Sham))
+    blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & (not isinstance(subject, Sham))
     learn = functools.partial(
         _learned, source=bars(model), seed=subject.seed, afferent=AFFERENT_RATE
     )
@@ -226,7 +213,7 @@ def cortical_lesion(subject: Subject) -> Measurement:
     It is left unpruned, so that lateral weights can move to the lesion's periphery.
     The response is that of the ring around the lesion, to spots at the dead cells' field centres.
     """
-    model = _on_round_spots(subject.origin if isinstance(subject, _Sham) else subject)
+    model = _on_round_spots(subject.origin if isinstance(subject, Sham) else subject)
     size = retina_size(model)
     dead, near = (torch.zeros(model.params.cortex_shape, dtype=torch.bool) for _ in range(2))
     analysis.central(dead, 1 / 6).fill_(True)
@@ -238,7 +225,7 @@ def cortical_lesion(subject: Subject) -> Measurement:
     ]
     spots, probe = stimuli.Spots(height=size[0], width=size[1]), stimuli.spot(size, 3, 3)
     before, pictures = respond(model, tests)[:, ring].mean(), {"before": respond(model, [probe])}
-    model, course = model.with_lesion(dead & (not isinstance(subject, _Sham))), []
+    model, course = model.with_lesion(dead & (not isinstance(subject, Sham))), []
     for start, end in zip((0, *TIMES), TIMES, strict=False):
         model = _learned(model, spots, subject.seed, range(start, end))
         course.append(ratio(respond(model, tests)[:, ring].mean(), before))

@@ -1,0 +1,55 @@
+"""The sheets and connections of the subplate model, and its state."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+LAYERS = ("subplate", "layer4", "layer6", "layer23")
+THALAMIC = LAYERS[:3]  # those that the LGN reaches
+CHANNELS = ("contra OFF", "ipsi OFF", "contra ON", "ipsi ON")
+# Each plastic connection's source and target.
+ROUTES = {
+    **{f"lgn_to_{layer}": ("lgn", layer) for layer in THALAMIC},
+    "subplate_to_lgn": ("subplate", "lgn"),
+    "layer6_to_lgn": ("layer6", "lgn"),
+    "horizontal": ("layer23", "layer23"),
+    "layer6_to_layer4": ("layer6", "layer4"),
+    "layer4_to_layer23": ("layer4", "layer23"),
+}
+VERTICAL = {"layer4": "layer6_to_layer4", "layer23": "layer4_to_layer23"}
+INTERLAMINAR = ("layer6_to_lgn", *VERTICAL.values())
+
+
+class Sheets(NamedTuple):
+    """What is integrated."""
+
+    lgn: Tensor
+    subplate: Tensor
+    layer4: Tensor
+    layer6: Tensor
+    layer23: Tensor
+    transmitters: Tensor
+
+
+class ColumnsState(NamedTuple):
+    """Sheets as (batch, channel, height, width). A layer that is not present stays at rest."""
+
+    retina: Tensor  # the output of each of `CHANNELS`
+    lgn: Tensor  # x, likewise
+    subplate: Tensor
+    layer4: Tensor
+    layer6: Tensor
+    layer23: Tensor
+    transmitters: Tensor  # z of each of `LAYERS`
+    lgn_output: Tensor  # T
+    output: Tensor  # F of each of `LAYERS`
+    converged: Tensor
+    steps: Tensor
+
+
+def channel_labels(population: str) -> tuple[str, Sequence[Any]]:
+    """What the channel axis of a recorded population stands for."""
+    if population in ("retina", "lgn", "lgn_output"):
+        return "channel", CHANNELS
+    return "layer", [population] if population in LAYERS else LAYERS
