@@ -28,13 +28,13 @@ phases:
     stimulus: {name: spontaneous}
 
   layer4_ingrowth:
-    images: 8000
+    images: 14000
     stream: 5
     embed: false
     stimulus: {name: spontaneous}
     parameters: {layer4: {present: true}}
   layer4:
-    images: 12000
+    images: 10000
     stream: 6
     stimulus: {name: spontaneous}
 
@@ -46,7 +46,7 @@ phases:
     plastic: [horizontal]
 
   layer6_ingrowth:
-    images: 8000
+    images: 14000
     stream: 8
     embed: false
     stimulus: {name: spontaneous}
@@ -54,7 +54,7 @@ phases:
     plastic: &thalamic
       [lgn_to_subplate, subplate_to_lgn, lgn_to_layer4, lgn_to_layer6, layer6_to_lgn]
   layer6:
-    images: 12000
+    images: 10000
     stream: 9
     stimulus: {name: spontaneous}
     plastic: *thalamic
@@ -95,9 +95,9 @@ presets:
       transmitter_speed: 0.02
       lgn: {feedback_gain: 0.3}
       subplate: {recurrent_gain: 5, link_gain: 1}
-      layer4: {recurrent_gain: 4, link_gain: 6, vertical_gain: 0.5}
-      layer6: {recurrent_gain: 4, link_gain: 6}
-      layer23: {centre_sigma: 0.53, recurrent_gain: 0.3, vertical_gain: 1}
+      layer4: {recurrent_gain: 8, link_gain: 8, vertical_gain: 0.5}
+      layer6: {recurrent_gain: 8, link_gain: 8}
+      layer23: {centre_sigma: 0.53, recurrent_gain: 0.3, vertical_gain: 2}
       first_weights: {later: 0.05}
       learning: {step: 0.015, feedback_rate: 2.5}
     stimuli:
@@ -107,9 +107,9 @@ presets:
       first_fields: {parameters: {learning: {pace: {subplate: 3}}}}
       subplate: {parameters: {learning: {pace: {subplate: 1}}}}
       second_eye: {stimulus: {name: spontaneous, eye_correlation: 1}}
-      layer4_ingrowth: {parameters: {learning: {pace: {subplate: 0.25, layer4: 2}}}}
+      layer4_ingrowth: {parameters: {learning: {pace: {subplate: 0.25, layer4: 4}}}}
       layer4: {parameters: {learning: {pace: {layer4: 0.25}}}}
-      layer6_ingrowth: {parameters: {learning: {pace: {layer6: 2}}}}
+      layer6_ingrowth: {parameters: {learning: {pace: {layer6: 4}}}}
       layer6: {parameters: {learning: {pace: {layer6: 0.25}}}}
       eye_opening: {parameters: {learning: {pace: {layer4: 1, layer6: 1}}}}
 

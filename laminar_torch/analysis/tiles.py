@@ -54,7 +54,7 @@ def settle_in_tiles(
         raise InputError(f"tile={tile} should be more than twice margin={margin}")
     if steps is None:
         steps = model.params.integration.steps(model.viewing_time)
-    like = next(model.parameters())
+    like = model.like
     places = list(itertools.product(*(_spans(size, tile, margin) for size in image.shape[1:])))
     together = min(torch.get_num_threads(), 8)
     results: dict[str, Tensor] = {}

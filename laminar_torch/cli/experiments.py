@@ -161,9 +161,12 @@ def _settings(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, 
 def _source(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> str:
     name = request.ckpt if _is_given(request, saved) else saved.path.stem
     source = f"the checkpoint {name}"
-    if preset := saved.training and read_training(saved)[0].stage.preset:
+    preset = getattr(saved.read_parameters(), "preset", None)
+    if preset := preset or (saved.training and read_training(saved)[0].stage.preset):
         source += f" (preset {preset})"
-    if request.seeds:
+    if request.seeds and not saved.weights:
+        source += f", from {request.seeds} set(s) of random starts"
+    elif request.seeds:
         length = f", at fraction={request.fraction}" if request.fraction else ""
         source = f"{request.seeds} model(s) developed afresh like {source}{length}"
     changes = ", ".join(f"{key}={value}" for key, value in overrides.items())

@@ -2,20 +2,15 @@
 
 import logging
 from collections import Counter
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import torch
-from tqdm import tqdm
 
-from laminar_torch import analysis, checkpoint
+from laminar_torch import checkpoint
 from laminar_torch.cli.evaluate_request import EvaluateRequest
-from laminar_torch.dynamics.stopping import populations
-from laminar_torch.errors import InputError, unknown
+from laminar_torch.cli.viewers import viewer
+from laminar_torch.errors import InputError
 from laminar_torch.files import atomic_write, writable_folder
-from laminar_torch.reporting.boundaries import write_boundary_picture
 from laminar_torch.stimuli.image_files import (
     MAX_PIXELS,
     looks_like_image,
@@ -35,14 +30,9 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
     source = Path(request.input or "").expanduser()
     paths = _pictures_in(source)
     model = checkpoint.load(request.ckpt or DEFAULT_CHECKPOINT, request.model)
-    if model.input_shape is not None:
-        raise InputError(
-            f"the model {model.name!r} has a retina of fixed size and finds no boundaries; "
-            "measure it with experiment=, or from Python"
-        )
     model.to(choose_device(request.trainer, request.backend)).backend = request.backend
     backend = "fused" if model.runs_fused() else "torch"
-    layers = _chosen_layers(model, request.layers)
+    show = viewer(model, request)
     out = writable_folder(Path(request.out).expanduser()) if request.out else fresh_folder("input")
     log.info("Settling %d picture(s) with the %s backend", len(paths), backend)
     failed = 0
@@ -55,19 +45,9 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
             log.error("%s", error)
             failed += 1
             continue
-        activity = analysis.settle_in_tiles(
-            model,
-            image,
-            list({"layer23", *layers}),
-            steps=model.params.integration.steps(request.time or model.viewing_time),
-            progress=partial(tqdm, desc=path.name, delay=3, leave=False, unit=" batches"),
-        )
-        arrays = {name: activity[name].numpy() for name in layers}
-        arrays["boundaries"] = analysis.boundaries(activity["layer23"]).numpy()
+        arrays = show(image, out / f"{stem}.png")
         with atomic_write(out / f"{stem}.npz") as file:
-            np.savez(file, **arrays)  # type: ignore[arg-type]
-        output = model.get_submodule("layer23").output(activity["layer23"])  # type: ignore
-        write_boundary_picture(image, output, out / f"{stem}.png")
+            np.savez(file, **{name: value.numpy() for name, value in arrays.items()})  # type: ignore
         log.info("%s -> %s", path, out / f"{stem}.png")
     if failed:
         raise InputError(
@@ -87,17 +67,6 @@ def _pictures_in(source: Path) -> list[Path]:
     if not pictures:
         raise InputError(f"{source} has no pictures; give input= a picture, or a folder of them")
     return pictures
-
-
-def _chosen_layers(model: Any, asked: list[str] | str) -> list[str]:
-    state = populations(model(torch.zeros(1, 1, 1, 1).to(next(model.parameters())), steps=1))
-    known = [name for name, value in state.items() if value.dim() == 4]
-    if asked == "all":
-        return known
-    layers = [asked] if isinstance(asked, str) else asked
-    for name in set(layers) - set(known):
-        raise unknown("layer", name, known)
-    return layers
 
 
 def _result_stems(paths: list[Path], out: Path) -> list[str]:

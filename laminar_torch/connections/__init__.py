@@ -2,6 +2,7 @@
 
 from laminar_torch.connections.borders import Boundary, convolve, pad
 from laminar_torch.connections.coactivity import Coactivity, conv2d_coactivity
+from laminar_torch.connections.delayed import DelayedKernel
 from laminar_torch.connections.local_field import Activities, LocalField, normalise
 from laminar_torch.connections.outgoing_field import OutgoingField
 from laminar_torch.connections.shared import FixedKernel, GrownKernel, SharedKernel
@@ -10,6 +11,7 @@ __all__ = [
     "Activities",
     "Boundary",
     "Coactivity",
+    "DelayedKernel",
     "FixedKernel",
     "GrownKernel",
     "LocalField",

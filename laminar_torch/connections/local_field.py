@@ -238,14 +238,16 @@ def window_corners(
 
 
 @torch.no_grad()
-def normalise(fields: list[LocalField], power: int = 1, only: Tensor | None = None) -> None:
+def normalise(
+    fields: list[LocalField], power: int = 1, only: Tensor | None = None, *, root: bool = True
+) -> None:
     """Gives each target's weights, over all `fields` together, a sum (power 1) or length (2) of 1.
 
     `only` is an (H, W) mask of the targets to change. A target with no connections keeps none.
     """
     total = sum(torch.linalg.vector_norm(each.weight, power, (2, 3, 4)) ** power for each in fields)
     assert isinstance(total, Tensor)
-    factor = total.clamp(min=1e-30) ** (-1 / power)
+    factor = total.clamp(min=1e-30) ** (-1 / power if root else -1)
     if only is not None:
         factor = torch.where(only, factor, 1)
     for each in fields:

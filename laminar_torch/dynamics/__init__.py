@@ -1,5 +1,6 @@
 """Equations, integrators, stop rules, recording, and the loop that joins them."""
 
+from laminar_torch.dynamics.delays import DelayLine
 from laminar_torch.dynamics.integrators import (
     INTEGRATORS,
     Integration,
@@ -15,6 +16,7 @@ from laminar_torch.dynamics.stopping import StopRule
 
 __all__ = [
     "INTEGRATORS",
+    "DelayLine",
     "Integration",
     "Rate",
     "Recorder",

@@ -52,7 +52,11 @@ def settle(
         recorder.clear()
         recorder.record(0.0, observe(initial, 0.0))
     for done in range(1, stop.max_steps + 1):
-        now = advance(step, now, inputs((done - 1) * dt), stop, dt)
+        drive = inputs((done - 1) * dt)
+        if done < stop.min_steps and not compiled:  # nothing can stop yet, so nothing is compared
+            now = Settled(step(now.state, drive), now.converged, now.steps + 1)
+        else:
+            now = advance(step, now, drive, stop, dt)
         if recorder is not None and done % recorder.every == 0:
             recorder.record(done * dt, observe(now.state, (done - 1) * dt))
         may_stop = stop.min_steps <= done < stop.max_steps and done % poll_every == 0

@@ -1,10 +1,10 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments import attention, columns, laminart, lissom
+from laminar_torch.experiments import attention, columns, laminart, lissom, slissom, synchrony
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import Control, cut, replaced
-from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
+from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot, Traces
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
 from laminar_torch.experiments.subject import Subject
@@ -22,6 +22,7 @@ __all__ = [
     "Paper",
     "Plot",
     "Subject",
+    "Traces",
     "above",
     "attention",
     "below",
@@ -34,4 +35,6 @@ __all__ = [
     "replaced",
     "run_experiment",
     "select",
+    "slissom",
+    "synchrony",
 ]

@@ -31,6 +31,8 @@ class Nursery:
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: int
     ) -> list[Subject]:
         """Models with the stage and parameters of `saved`, developed from seeds 0, 1, …"""
+        if not saved.weights:  # nothing develops, so only the random stimuli differ
+            return [Subject.of(saved, overrides, seed) for seed in range(seeds)]
         if paper.developed_from is None:
             params = to_plain(saved.read_parameters(overrides))
             grown = [self.develop(saved, params, seed) for seed in range(seeds)]

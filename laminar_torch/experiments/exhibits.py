@@ -52,7 +52,28 @@ class Panels:
     shift: float = 0.5  # of a cell's axis from its pixel, as in `model.params.simple.shift`
 
 
-Exhibit = Plot | Panels
+@dataclasses.dataclass(frozen=True)
+class Traces:
+    """Labelled groups of (time, cell) courses, a colour each: as lines, or as a spike `raster`."""
+
+    x_label: str
+    y_label: str
+    times: Any
+    groups: Mapping[str, Any]
+    raster: bool = False
+
+    def __post_init__(self) -> None:
+        for label, group in self.groups.items():
+            if np.ndim(group) < 1 or len(group) != len(self.times):
+                raise InputError(f"traces {label!r}: expected a row for each of the times")
+
+    def arrays(self) -> tuple[Any, dict[str, Any]]:
+        """The times, and each group as a (time, cell) array."""
+        groups = {k: _array(v).reshape(len(self.times), -1) for k, v in self.groups.items()}
+        return _array(self.times), groups
+
+
+Exhibit = Plot | Panels | Traces
 
 
 @dataclasses.dataclass(frozen=True)

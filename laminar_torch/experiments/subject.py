@@ -112,7 +112,7 @@ class Subject:
             for name in kept[: kept.index(after) + 1]:
                 run.record.snapshots[name] = record.snapshots[name]
                 run.record.snapshot_parameters[name] = record.snapshot_parameters[name]
-        run.model.to(next(self.model.parameters()).device).backend = self.model.backend
+        run.model.to(self.model.like.device).backend = self.model.backend
         _develop(run, watch)
         return type(self)(run.model, self.seed, (development, run.record))
 
@@ -131,7 +131,7 @@ class Subject:
 
 
 def _develop(run: Run, watch: Callable[[Run], None] | None = None) -> None:
-    device = next(run.model.parameters()).device
+    device = run.model.like.device
     for block in run.curriculum.blocks(0):
         if watch:
             watch(run)

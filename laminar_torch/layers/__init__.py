@@ -22,6 +22,14 @@ from laminar_torch.layers.layer23 import (
 from laminar_torch.layers.lgn import LGN, LGNParameters
 from laminar_torch.layers.on_off import OnOff, OnOffParameters
 from laminar_torch.layers.retina import Retina, RetinaParameters
+from laminar_torch.layers.ring import (
+    RingLayer4,
+    RingLayer4Parameters,
+    RingLayer6,
+    RingLayer6Parameters,
+    RingLayer23,
+    RingLayer23Parameters,
+)
 from laminar_torch.layers.shunting_layer23 import ShuntingLayer23, ShuntingLayer23Parameters
 from laminar_torch.layers.sigmoid_layer4 import (
     SigmoidInterneuronParameters,
@@ -30,6 +38,7 @@ from laminar_torch.layers.sigmoid_layer4 import (
     SigmoidLayer4Parameters,
 )
 from laminar_torch.layers.simple_cells import SimpleCellParameters, SimpleCells
+from laminar_torch.layers.spiking import SpikingCells, SpikingParameters, leaky_sum
 
 __all__ = [
     "LGN",
@@ -54,6 +63,12 @@ __all__ = [
     "OnOffParameters",
     "Retina",
     "RetinaParameters",
+    "RingLayer4",
+    "RingLayer4Parameters",
+    "RingLayer6",
+    "RingLayer6Parameters",
+    "RingLayer23",
+    "RingLayer23Parameters",
     "ShuntingLayer23",
     "ShuntingLayer23Parameters",
     "SigmoidInterneuronParameters",
@@ -62,4 +77,7 @@ __all__ = [
     "SigmoidLayer4Parameters",
     "SimpleCellParameters",
     "SimpleCells",
+    "SpikingCells",
+    "SpikingParameters",
+    "leaky_sum",
 ]

@@ -8,6 +8,8 @@ from laminar_torch.models.columns_parameters import ColumnsParameters
 from laminar_torch.models.laminart import Laminart, LaminartParameters, LaminartState
 from laminar_torch.models.lissom import Lissom, LissomState
 from laminar_torch.models.lissom_parameters import LissomParameters
+from laminar_torch.models.slissom import Slissom, SlissomParameters, SlissomState
+from laminar_torch.models.synchrony import Synchrony, SynchronyParameters, SynchronyState
 
 __all__ = [
     "MODELS",
@@ -25,4 +27,10 @@ __all__ = [
     "LissomParameters",
     "LissomState",
     "Plasticity",
+    "Slissom",
+    "SlissomParameters",
+    "SlissomState",
+    "Synchrony",
+    "SynchronyParameters",
+    "SynchronyState",
 ]

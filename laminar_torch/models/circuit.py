@@ -1,6 +1,7 @@
 """What training, checkpoints and measurements ask of a model."""
 
 import copy
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, NamedTuple, Self
@@ -63,6 +64,12 @@ class Circuit(nn.Module):
         """The (channels, height, width) of its images, or None if it takes any size."""
         return None
 
+    @property
+    def like(self) -> Tensor:
+        """A tensor of the model's dtype, on its device: `images.to(model.like)`."""
+        every = itertools.chain(self.parameters(), self.buffers())
+        return next(each for each in every if each.is_floating_point())
+
     def adjust(self, changes: Mapping[str, Any]) -> None:
         """Changes parameters in the course of development, as a stage's schedule asks."""
         self.check_schedule([changes])
@@ -84,7 +91,7 @@ class Circuit(nn.Module):
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the same weights, under other parameters."""
         model = type(self)(overridden(self.params, overrides, "model."))
-        model.to(next(self.parameters())).load_state_dict(self.state_dict())
+        model.to(self.like).load_state_dict(self.state_dict())
         model.backend = self.backend
         return model
 

@@ -16,8 +16,9 @@ class NormalisedHebbian(LocalLaw):
     """w ← (w + lr · post · pre) / its norm over the target's field (RF-LISSOM, eq. 3).
 
     Give it `LocalField`s, or param groups whose "params" are those. The fields of one group are
-    normalised jointly: their sum is 1 with `power` 1, their length with 2. A weight of 0 is no
-    connection, and stays 0. Activities may not be negative.
+    normalised jointly: their sum is 1 with `power` 1, their length with 2. A group with `root`
+    False divides by the sum of squares itself. A weight of 0 is no connection, and stays 0.
+    Activities may not be negative.
     """
 
     def __init__(
@@ -68,7 +69,8 @@ class NormalisedHebbian(LocalLaw):
             if not shown or group["lr"] == 0:
                 continue
             (field, first), *_ = shown.items()
-            if first.fused and len(seen) == 1 and field.edge == "clip":
+            root = group.get("root", True)
+            if first.fused and root and len(seen) == 1 and field.edge == "clip":
                 from laminar_torch.fused.hebbian import learn
 
                 pre, post = first.pre.contiguous().numpy(), first.post.contiguous().numpy()
@@ -79,7 +81,7 @@ class NormalisedHebbian(LocalLaw):
                 for field, each in shown.items():
                     _strengthen(field, each, group["lr"])
                 active = torch.cat([each.post for each in shown.values()]).amax((0, 1)) > 0
-                normalise([self._fields[w] for w in seen], group["power"], active)
+                normalise([self._fields[w] for w in seen], group["power"], active, root=root)
         return result
 
 

@@ -1,17 +1,22 @@
 """Draws an experiment's plots as SVG."""
 
 import io
+import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from torch import Tensor
 
 from laminar_torch.analysis.pictures import kernel_picture, orientation_colours
-from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot
+from laminar_torch.errors import InputError
+from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot, Traces
+from laminar_torch.files import atomic_write
 
 # Labels may come from users, so a $ is no formula. The salt makes a redrawn file identical.
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}
@@ -26,11 +31,43 @@ def draw(conditions: Conditions, file_format: str = "svg") -> bytes:
     """The conditions side by side, on the same scales."""
     first = next(iter(conditions.values()))[0]
     with matplotlib.rc_context(_STYLE):
-        figure = _curves(conditions) if isinstance(first, Plot) else _panels(conditions)
+        figure = {Plot: _curves, Panels: _panels, Traces: _traces}[type(first)](conditions)
         file = io.BytesIO()
         metadata = {"Date": None, "Creator": None} if file_format == "svg" else None
         figure.savefig(file, format=file_format, metadata=metadata, dpi=110)
     return file.getvalue()
+
+
+def save_plot(exhibit: Exhibit, path: str | os.PathLike[str]) -> None:
+    """Draws one exhibit to a .png, .svg or .pdf file."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"cannot draw {path}; end its name with .png, .svg or .pdf")
+    with atomic_write(Path(path)) as file:
+        file.write(draw({"": [exhibit]}, kind))
+
+
+def _traces(conditions: Any) -> Figure:
+    """Those of the first model."""
+    figure = Figure(figsize=(max(4.8 * len(conditions), 7), 3.1), layout="constrained")
+    row = figure.subplots(1, len(conditions), sharey=True, squeeze=False)[0]
+    for axes, (title, (traces, *_)) in zip(row, conditions.items(), strict=True):
+        (times, groups), first, keys = traces.arrays(), 0, []
+        for i, cells in enumerate(groups.values()):
+            style = {"color": f"C{i % 10}", "rasterized": cells.size > 5000}
+            if traces.raster:
+                when, which = cells.nonzero()
+                axes.vlines(times[when], first + which - 0.5, first + which + 0.5, **style)
+                first += cells.shape[1]
+            else:
+                axes.plot(times, cells, linewidth=0.5 if cells.shape[1] > 1 else 1.2, **style)
+            keys.append(Line2D([], [], color=style["color"]))
+        axes.set(title=title, xlabel=traces.x_label, xlim=(times[0], times[-1]))
+        axes.spines[["top", "right"]].set_visible(False)
+        if axes is row[0]:
+            axes.set_ylabel(traces.y_label)
+            figure.legend(keys, groups, loc="outside lower center", ncols=6, fontsize=8)
+    return figure
 
 
 def _curves(conditions: Any) -> Figure:

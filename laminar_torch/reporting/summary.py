@@ -1,13 +1,20 @@
 """One picture of a training run: its kernels, and every measure over time."""
 
+import math
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+from torch import Tensor
 
 from laminar_torch.analysis.pictures import kernel_picture
 from laminar_torch.files import atomic_write
 from laminar_torch.training.monitor import monitor_for
-from laminar_torch.training.run import Run
+from laminar_torch.training.run import Record, Run
+
+_SQUARES_PER_ROW, _PLOTS_PER_ROW = 8, 5
 
 
 def write_summary(run: Run, path: Path) -> None:
@@ -22,33 +29,57 @@ def write_summary(run: Run, path: Path) -> None:
     for tag in record.history[-1].keys() - {"images"}:
         groups.setdefault(tag.partition("/")[0], []).append(tag)
 
-    figure = Figure(figsize=(16, 6.6), layout="constrained")
+    picture_rows, plot_rows = _rows(pictures), _in_rows(sorted(groups), _PLOTS_PER_ROW)
+    count = len(picture_rows) + len(plot_rows)
+    figure = Figure(figsize=(16, 3.3 * count), layout="constrained")
     legend = " Kernels: a row per target orientation, a column per source; vertical first."
     figure.suptitle(
         f"Stage {run.development.stage.name}, seed {run.development.seed}, after "
         f"{record.images:,} images.{legend if monitor.kernels(run.model) else ''}"
     )
-    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    for i, (title, picture) in enumerate(pictures.items()):
-        axes = top.add_subplot(1, len(pictures), i + 1)
-        axes.imshow(picture.permute(1, 2, 0).clamp(0, 1).numpy(), interpolation="nearest")
-        axes.set_title(title, fontsize=10)
-        axes.set_axis_off()
-    for i, (group, tags) in enumerate(sorted(groups.items())):
-        axes = bottom.add_subplot(1, len(groups), i + 1)
-        for tag in sorted(tags):
-            points = [(row["images"], row[tag]) for row in record.history if tag in row]
-            axes.plot(*zip(*points, strict=True), label=tag.partition("/")[2])
-        for end in list(record.phase_ends.values())[:-1]:
-            axes.axvline(end, color="0.6", linestyle=":")
-        if len(tags) > 4:
-            axes.set_yscale("symlog", linthresh=0.1)
-            axes.autoscale_view()
-        axes.set(title=_words(group), xlabel="images (dotted: a phase ends)")
-        axes.locator_params(axis="x", nbins=4)
-        axes.legend(fontsize=8)
+    strips = iter(figure.subfigures(count, 1, squeeze=False)[:, 0])
+    for row in picture_rows:
+        widths = [_aspect(pictures[title]) for title in row]
+        cells = next(strips).subplots(1, len(row), squeeze=False, width_ratios=widths)[0]
+        for axes, title in zip(cells, row, strict=True):
+            axes.imshow(pictures[title].permute(1, 2, 0).clamp(0, 1), interpolation="nearest")
+            axes.set_title(title, fontsize=10)
+            axes.set_axis_off()
+    for row in plot_rows:
+        cells = next(strips).subplots(1, len(row), squeeze=False)[0]
+        for axes, group in zip(cells, row, strict=True):
+            _history(axes, record, group, groups[group])
     with atomic_write(path) as file:
         figure.savefig(file, format="png", dpi=100)
+
+
+def _history(axes: Any, record: Record, group: str, tags: list[str]) -> None:
+    for tag in sorted(tags):
+        points = [(row["images"], row[tag]) for row in record.history if tag in row]
+        axes.plot(*zip(*points, strict=True), label=tag.partition("/")[2])
+    for end in list(record.phase_ends.values())[:-1]:
+        axes.axvline(end, color="0.6", linestyle=":")
+    if len(tags) > 4 and axes.get_ylim()[1] > 10:
+        axes.set_yscale("symlog", linthresh=0.1)
+        axes.autoscale_view()
+    axes.set(title=_words(group), xlabel="images (dotted: a phase ends)")
+    axes.locator_params(axis="x", nbins=4)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.legend(fontsize=8)
+
+
+def _aspect(picture: Tensor) -> float:
+    return picture.shape[2] / picture.shape[1]
+
+
+def _rows(pictures: dict[str, Tensor]) -> list[list[str]]:
+    """The titles, in as many rows as keep the pictures large."""
+    rows = math.ceil(sum(map(_aspect, pictures.values())) / _SQUARES_PER_ROW)
+    return _in_rows(list(pictures), math.ceil(len(pictures) / rows)) if pictures else []
+
+
+def _in_rows(names: list[str], most: int) -> list[list[str]]:
+    return [row.tolist() for row in np.array_split(np.array(names), math.ceil(len(names) / most))]
 
 
 def _words(tag: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from laminar_torch.experiments.exhibits import Plot
+from laminar_torch.experiments.exhibits import Plot, Traces
 from laminar_torch.reporting.plots import Conditions
 
 
@@ -33,6 +33,8 @@ def plot_numbers(conditions: Conditions) -> str:
     if isinstance(first, Plot):
         header = ["condition", "model", "series", first.x_label, first.y_label, "error"]
         return to_csv([header, *_points(conditions, first)])
+    if isinstance(first, Traces):
+        return to_csv(_courses(conditions, first))
     channels = ["target", "source"] if first.kind == "kernel" else ["channel"]
     return to_csv(
         [["condition", "panel", *channels, "row", "column", "value"], *_cells(conditions)]
@@ -47,6 +49,14 @@ def _points(conditions: Any, first: Plot) -> Iterator[list[Any]]:
         errors = itertools.repeat("") if curve.error is None else curve.error
         for point in zip(curve.x, curve.y, errors, strict=False):
             yield [title, model, curve.label, *point]
+
+
+def _courses(conditions: Any, first: Traces) -> Iterator[list[Any]]:
+    """A row per cell, and a column per time."""
+    yield ["condition", "group", f"cell / {first.x_label}", *first.arrays()[0]]
+    for title, each in conditions.items():
+        for label, cells in each[0].arrays()[1].items():
+            yield from ([title, label, i, *course] for i, course in enumerate(cells.T))
 
 
 def _cells(conditions: Any) -> Iterator[list[Any]]:

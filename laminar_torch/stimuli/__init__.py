@@ -9,6 +9,7 @@ from laminar_torch.stimuli.shapes import bar, boxes, dashed_line, kanizsa_square
 from laminar_torch.stimuli.source import SOURCES, Source, make_source
 from laminar_torch.stimuli.spontaneous import Spontaneous
 from laminar_torch.stimuli.spots import Bars, Spots, spot
+from laminar_torch.stimuli.squares import Squares
 from laminar_torch.stimuli.waves import flanked_gabor, gabor, grating, noise_mask, spotlight
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Source",
     "Spontaneous",
     "Spots",
+    "Squares",
     "bar",
     "boxes",
     "dashed_line",

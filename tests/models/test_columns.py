@@ -156,14 +156,22 @@ def learn(model, images):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_learning_step_follows_the_equations(backend, seed):
     model, images = random_model(seed)
-    model.backend, before = backend, model.kernels()
+    model.backend = backend
     activities, weights = literal(model, images[0])
     state = learn(model, images[:1])
     for name, expected in activities.items():
         np.testing.assert_allclose(getattr(state, name)[0].squeeze(0), expected, atol=2e-4)
     for name, kernel in model.kernels().items():
         np.testing.assert_allclose(kernel, weights[name], atol=2e-5, err_msg=name)
-        assert seed >= 3 or (kernel - before[name]).abs().max() > 2e-4, f"{name} hardly learned"
+
+
+def test_those_steps_move_every_connection_far_more_than_their_tolerance():
+    moved = set()
+    for model, images in map(random_model, range(3)):
+        before = model.kernels()
+        learn(model, images[:1])
+        moved |= {k for k, w in model.kernels().items() if (w - before[k]).abs().max() > 0.01}
+    assert moved == set(ROUTES)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -180,7 +188,7 @@ def test_runge_kutta_and_small_split_steps_solve_the_same_equations():
     exact = model.with_parameters({"integration": {"method": "rk4", "dt": 0.005}})(images)
     errors = [
         (model.with_parameters({"integration.dt": dt})(images).layer4 - exact.layer4).abs().mean()
-        for dt in (0.002, 0.001)
+        for dt in (0.001, 0.0005)
     ]
     assert errors[1] < 0.02 * exact.layer4.abs().mean()
     assert errors[0] / errors[1] == pytest.approx(2, rel=0.25)

@@ -38,7 +38,7 @@ def viewed(
     model: Any, images: Sequence[Tensor], attention: Sequence[Tensor] = (), **options: Any
 ) -> Any:
     """The state at the model's read-out time, for each (1, H, W) image and map of attention."""
-    like = next(model.parameters())
+    like = model.like
     inputs = [torch.stack(list(each)).to(like) for each in (images, attention) if each]
     options.setdefault("steps", model.params.integration.steps(model.viewing_time))
     state = model(*inputs, **options)

@@ -52,7 +52,11 @@ def _like_to_like(subject: Subject) -> Subject:
 @PAPER.experiment(
     Claim(
         "Horizontal connections in layer 2/3 grow in clusters, with gaps between them.",
-        [above("clusters per cell", 1), above(REPEATED, 0.5), above("strongest weight", 0.01, size=True)],
+        [
+            above("clusters per cell", 1),
+            above(REPEATED, 0.5),
+            above("strongest weight", 0.01, size=True),
+        ],
         developed_with(
             "no inhibition in layer 2/3", "layer4", "clusters", {"layer23.inhibition": 0}
         ),
@@ -63,14 +67,12 @@ def _like_to_like(subject: Subject) -> Subject:
         [above("clusters per cell", 1), below("likeness of a cell and its clusters", 0.2)],
         replaced("connections between unlike orientations cut", _like_to_like),
         figure=8,
-        note="Trained on the edges of patches, cells along one edge are active together, so the "
-        "clusters already favour like orientations.",
     ),
 )
 def clusters(subject: Subject) -> Measurement:
     """A cluster is a local peak more than 3.5 cells away, above a tenth of the cell's strongest
-    weight and twice the weight half-way to it. Likeness is the mean of cos 2Δθ. Chance peaks would not
-    return, so the distant weights are grown a second time, on other images.
+    weight and twice the weight half-way to it. Likeness is the mean of cos 2Δθ. Chance peaks would
+    not return, so the distant weights are grown a second time, on other images.
     """
     model = subject.snapshot("clusters")
     found, field = weights.clusters(model), model.field("horizontal")

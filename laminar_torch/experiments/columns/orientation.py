@@ -27,8 +27,9 @@ from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Pane
 from laminar_torch.experiments.subject import Subject
 
 FEEDBACK = "subplate_to_lgn"
-INDEPENDENT = {"sigma": 0}
-WHITE = {"sigma": 0, "threshold": -3, "graded": True, "gain": 1}
+# 10% and 50% of the cells are active. Weaker or more even noise hardly passes the LGN's threshold.
+INDEPENDENT = {"sigma": 0, "threshold": 1.28, "gain": 20}
+DENSE = {"sigma": 0, "threshold": 0}
 _BAR = 13, 2  # length and width; it spans a field with room to spare
 
 
@@ -113,9 +114,10 @@ def orientation(subject: Subject) -> Measurement:
 
 @PAPER.experiment(
     Claim(
-        "Noise that is independent from cell to cell, thresholded or white, orients them too.",
-        [above("orientation index, thresholded", TUNED), above("orientation index, white", TUNED)],
+        "Noise that is independent from cell to cell, sparse or dense, orients them too.",
+        [above("orientation index, sparse", TUNED), above("orientation index, dense", TUNED)],
         NO_LEARNING,
+        also=["smoothness, sparse", "smoothness, dense"],
         note="Such noise gives blobs. About 1,000 short runs searched its density, gain and "
         "polarity, the presentation time, a tapered arbor, thresholds, and the gains and widths of "
         "feedback and inhibition. The index reached 0.19 only where fields broke into specks.",
@@ -125,11 +127,12 @@ def independent_noise(subject: Subject) -> Measurement:
     """The subplate develops again on such noise. Its weights are probed with bars."""
     models = {
         name: branch(subject, None, "subplate", None, noise).subject.model
-        for name, noise in (("thresholded", INDEPENDENT), ("white", WHITE))
+        for name, noise in (("sparse", INDEPENDENT), ("dense", DENSE))
     }
-    values = {
+    values: dict[str, Any] = {
         f"orientation index, {k}": _index(weights.tuning(m, SUBPLATE)) for k, m in models.items()
     }
+    values |= {f"smoothness, {k}": weights.smoothness(m, SUBPLATE) for k, m in models.items()}
     return Measurement(
         values, {"fields": field_panels({k: (m, SUBPLATE) for k, m in models.items()})}
     )

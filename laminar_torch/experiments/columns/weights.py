@@ -122,7 +122,9 @@ def vertical_share(model: Any, route: str, within: float = 0) -> float:
 def distant(model: Any) -> Tensor:
     """The horizontal weights beyond each cell's own centre, less their mean for that cell."""
     field = model.field("horizontal")
-    far = field.window()[0, 0, 0].cpu() & (distances(field.weight.shape[-1] // 2) > _NEAREST_CLUSTER)
+    far = field.window()[0, 0, 0].cpu() & (
+        distances(field.weight.shape[-1] // 2) > _NEAREST_CLUSTER
+    )
     weights = field.weight.detach().cpu()[:, :, 0, far]
     return weights - weights.mean(2, keepdim=True)
 

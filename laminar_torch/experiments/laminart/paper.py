@@ -40,7 +40,7 @@ NO_DISYNAPTIC = cut("T_plus", text="layer 2/3 inhibition (T⁺) cut")
 
 def settled(model: Any, images: Sequence[Tensor]) -> Any:
     """The state after `SETTLE_TIME` on each (1, H, W) image."""
-    batch = torch.stack(list(images)).to(next(model.parameters()))
+    batch = torch.stack(list(images)).to(model.like)
     state = model(batch, steps=model.params.integration.steps(SETTLE_TIME))
     if not state.layer23.isfinite().all():
         raise DivergenceError("the activity diverged; lower model.integration.dt or the gains")

@@ -39,7 +39,7 @@ def _record(
 ) -> tuple[Any, Any, Any]:
     """Times, then layers 4 and 2/3 as (time, contrast, row, column), for horizontal cells."""
     images = torch.stack([contrast * FIGURE.image for contrast in contrasts])
-    images, integration = images.to(next(model.parameters())), model.params.integration
+    images, integration = images.to(model.like), model.params.integration
     # Step by step, since a recorder would send the whole settle down the slower torch path.
     states = [model(images, steps=1)]
     while len(states) < integration.steps(time):

@@ -1,0 +1,68 @@
+"""What `evaluate.py input=` makes of one picture, for each kind of model."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+from tqdm import tqdm
+
+from laminar_torch import analysis
+from laminar_torch.cli.evaluate_request import EvaluateRequest
+from laminar_torch.dynamics.stopping import populations
+from laminar_torch.errors import InputError, unknown
+from laminar_torch.reporting.boundaries import write_boundary_picture
+from laminar_torch.reporting.segments import write_segment_picture
+
+# Draws its result for an image at a path, and returns the arrays to save beside it.
+Viewer = Callable[[Tensor, Path], dict[str, Tensor]]
+
+
+def viewer(model: Any, request: EvaluateRequest) -> Viewer:
+    """Refuses now whatever this model cannot do."""
+    time = request.time or model.viewing_time
+    if hasattr(model, "spiking"):
+        if request.layers:
+            raise InputError(f"the model {model.name!r} has one sheet; leave layers= out")
+        return partial(_objects, model, max(round(time), 2))
+    if model.input_shape is not None:
+        raise InputError(
+            f"the model {model.name!r} has a retina of fixed size and finds no boundaries; "
+            "measure it with experiment=, or from Python"
+        )
+    steps = model.params.integration.steps(time)
+    return partial(_boundaries, model, steps, _chosen_layers(model, request.layers))
+
+
+def _boundaries(
+    model: Any, steps: int, layers: list[str], image: Tensor, picture: Path
+) -> dict[str, Tensor]:
+    progress = partial(tqdm, desc=picture.stem, delay=3, leave=False, unit=" batches")
+    wanted = list({"layer23", *layers})
+    activity = analysis.settle_in_tiles(model, image, wanted, steps=steps, progress=progress)
+    write_boundary_picture(image, model.layer23.output(activity["layer23"]), picture)
+    arrays = {name: activity[name] for name in layers}
+    return arrays | {"boundaries": analysis.boundaries(activity["layer23"])}
+
+
+def _objects(model: Any, steps: int, image: Tensor, picture: Path) -> dict[str, Tensor]:
+    """The picture is stretched over the retina. What is brighter than its mid-range is lit."""
+    shrunk = functional.adaptive_avg_pool2d(image, model.input_shape[1:])
+    scene = (shrunk > (image.min() + image.max()) / 2).float()
+    found = analysis.segment(model, scene.to(model.like), steps)
+    write_segment_picture(found, picture)
+    return found._asdict() | {"scene": scene[0]}
+
+
+def _chosen_layers(model: Any, asked: list[str] | str) -> list[str]:
+    state = populations(model(torch.zeros(1, 1, 1, 1).to(model.like), steps=1))
+    known = [name for name, value in state.items() if value.dim() == 4]
+    if asked == "all":
+        return known
+    layers = [asked] if isinstance(asked, str) else asked
+    for name in set(layers) - set(known):
+        raise unknown("layer", name, known)
+    return layers

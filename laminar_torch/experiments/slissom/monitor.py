@@ -1,0 +1,25 @@
+"""The map and the weights, as they form."""
+
+from typing import Any
+
+from torch import Tensor
+
+from laminar_torch.analysis import map_pictures
+from laminar_torch.experiments.lissom.weights import afferent_fields
+from laminar_torch.experiments.slissom.paper import map_error
+from laminar_torch.models.lissom import PROJECTIONS
+from laminar_torch.training.monitor import MONITORS, Monitor
+
+
+@MONITORS.register("slissom")
+class SlissomMonitor(Monitor):
+    def scalars(self, model: Any) -> dict[str, float]:
+        radius = float(afferent_fields(model).radii.mean())
+        return {"map_error/receptors": map_error(model), "field_radius/mean": radius}
+
+    def kernels(self, model: Any) -> dict[str, Tensor]:
+        return {}
+
+    def maps(self, model: Any) -> dict[str, Tensor]:
+        draw = map_pictures.fields_picture
+        return {f"weights/{name}": draw(getattr(model, name), 5) for name in PROJECTIONS}
