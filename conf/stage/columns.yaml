@@ -102,7 +102,7 @@ presets:
       learning: {step: 0.015, feedback_rate: 2.5}
     stimuli:
       spontaneous: {sigma: 4.5, threshold: 1.6, gain: 5, graded: false, eye_correlation: 0.45}
-      rectangles: {rotated: true}
+      rectangles: {rotated: true, background: 1.5, brightest: 3}
     phases:
       first_fields: {parameters: {learning: {pace: {subplate: 3}}}}
       subplate: {parameters: {learning: {pace: {subplate: 1}}}}
@@ -111,7 +111,7 @@ presets:
       layer4: {parameters: {learning: {pace: {layer4: 0.25}}}}
       layer6_ingrowth: {parameters: {learning: {pace: {layer6: 4}}}}
       layer6: {parameters: {learning: {pace: {layer6: 0.25}}}}
-      eye_opening: {parameters: {learning: {pace: {layer4: 1, layer6: 1}}}}
+      eye_opening: {parameters: {learning: {pace: {layer4: 2, layer6: 2}}}}
 
   # Every printed constant, and noise that is independent from cell to cell and eye to eye.
   printed:

@@ -1,7 +1,7 @@
 """A laminar ring with synaptic and axonal delays (Yazdanbakhsh & Grossberg 2004)."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from laminar_torch.layers import (
     RingLayer23Parameters,
 )
 from laminar_torch.memory import require_memory
+from laminar_torch.models.backends import module_obstacle
 from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.inputs import (
     Input,
@@ -195,13 +196,16 @@ class Synchrony(Circuit):
         """Shows (B, 1, 1, cell) LGN input for `params.duration`, from rest or from `initial`."""
         check_boundary(boundary)
         first, integration = self._lgn(at_start(images)), self.params.integration
-        self.runs_fused(first)
         if steps is None and stop is None:
             steps = integration.steps(self.params.duration)
         rest = self._pasts(first[:, None].new_zeros(len(first), 1, 6, *first.shape[2:]))
+        start = rest if initial is None else continued(rest, initial)
+        # A movie's later frames may ask for gradients.
+        movie = "it takes no movie" if callable(images) else None
+        fused = self.runs_fused(first, *start, obstacle=movie)
         final, converged, taken = settle(
-            self._step,
-            rest if initial is None else continued(rest, initial),
+            self._fused_step() if fused else self._step,
+            start,
             stop_rule(stop or _SETTLED, steps, images),
             inputs=over_time(images, self._lgn),
             dt=integration.dt,
@@ -231,6 +235,35 @@ class Synchrony(Circuit):
             self.surround.line.push(now.inhibitory, later[2].relu()),
             self.lobes.line.push(now.horizontal, later[3].relu()),
         )
+
+    def _fused_step(self) -> Callable[[Pasts, Tensor], Pasts]:
+        from laminar_torch.fused.synchrony import step
+
+        six, four, two = self.layer6.params, self.layer4.params, self.layer23.params
+        taus = six.tau, four.tau, four.interneuron_tau, two.tau, *[two.interneuron_tau] * 2
+        gains = [six.layer4_gain, six.layer23_gain]
+        gains += [four.layer6_gain, four.interneuron_gain, four.inhibition, four.mutual_inhibition]
+        gains += [two.layer4_gain, two.horizontal_gain, two.inhibition, two.mutual_inhibition]
+        lines = self.synapse, self.surround.line, self.lobes.line
+        constants = (
+            tuple((each.newer.numpy(), each.older.numpy(), each.share.numpy()) for each in lines),
+            (self.surround.weight.numpy(), self.lobes.weight.numpy()),
+            np.array([*gains, two.floor], np.float32),
+            (self.params.integration.dt / np.array(taus)).astype(np.float32),
+            four.subtractive,
+        )
+
+        def advance(now: Pasts, lgn: Tensor) -> Pasts:
+            drive, *pasts = (each.detach().contiguous().numpy() for each in (lgn, *now))
+            return Pasts._make(map(torch.from_numpy, step(tuple(pasts), drive, *constants)))
+
+        return advance
+
+    def fused_obstacle(self) -> str | None:
+        if self.params.integration.method != "euler":
+            return "it integrates by euler alone"
+        parts = {RingLayer6, RingLayer4, RingLayer23, DelayLine, DelayedKernel}
+        return module_obstacle(self, {Synchrony, *parts})
 
 
 def _unstacked(stacked: Tensor) -> dict[str, Tensor]:
