@@ -30,7 +30,8 @@ hydra:
       model.KEY=VALUE      any parameter, such as model.layer23.threshold=0.12
       trainer.accelerator=auto     auto, cpu or cuda
 
-      With experiment= (laminart, attention, lissom, or one such as laminart.illusory_contour):
+      With experiment= (laminart, attention, lissom, slissom, synchrony, columns,
+      or one such as laminart.illusory_contour):
       seeds=N              develops N models afresh, and measures those
       fraction=1.0         scales the length of their development
       overlay=FILE.csv     draws your own measurements on one experiment's plot

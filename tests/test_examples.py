@@ -46,11 +46,13 @@ def test_demo_inputs():
             assert picture.size == size
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/attention.md", "docs/lissom.md", "docs/maps.md"]
-)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", [p.name for p in PAGES if "```python" in p.read_text()])
 def test_python_in_the_docs_runs(page):
     Image.effect_noise((40, 30), 60).save("cat.jpg")
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    text = next(each for each in PAGES if each.name == page).read_text()
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})

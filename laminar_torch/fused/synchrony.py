@@ -16,7 +16,9 @@ def step(
     pasts: Any, lgn: Any, lines: Any, kernels: Any, gains: Any, speeds: Any, subtractive: bool
 ) -> Any:
     """The three pasts one step later. `speeds` holds dt / τ for each channel."""
-    from_four, from_two, eta, gamma, on_cells, mutual, to_two, horizontal, q_is, q_inh, floor = gains
+    from_four, from_two, eta, gamma, on_cells, mutual, to_two, horizontal, q_is, q_inh, floor = (
+        gains
+    )
     synaptic, inhibitory, bipolar = _aged(pasts[0]), _aged(pasts[1]), _aged(pasts[2])
     size = lgn.shape[-1]
     late, surround = np.empty((6, size), np.float32), np.empty((1, size), np.float32)

@@ -49,8 +49,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "prefactor": False,
         "lgn_gain": 0.2,
         "layer6": {"tau": 20},
-        "layer4": {"subtractive": True, "tau": 20, "interneuron_tau": 5, "reach": 4},
-        "layer23": {"floor": 0.7, "tau": 20, "interneuron_tau": 5},
+        "layer4": {"subtractive": True, "tau": 20, "interneuron_tau": 7, "reach": 4},
+        "layer23": {"floor": 0.7, "tau": 30, "interneuron_tau": 8},
     },
 }
 _SETTLED = StopRule()

@@ -42,7 +42,8 @@ def write_summary(run: Run, path: Path) -> None:
         widths = [_aspect(pictures[title]) for title in row]
         cells = next(strips).subplots(1, len(row), squeeze=False, width_ratios=widths)[0]
         for axes, title in zip(cells, row, strict=True):
-            axes.imshow(pictures[title].permute(1, 2, 0).clamp(0, 1), interpolation="nearest")
+            pixels = pictures[title].permute(1, 2, 0).clamp(0, 1).numpy()
+            axes.imshow(pixels, interpolation="nearest")
             axes.set_title(title, fontsize=10)
             axes.set_axis_off()
     for row in plot_rows:

@@ -22,11 +22,13 @@ SLOW = {
     "size_threshold",
     "scotoma",
     "cortical_lesion",
+    "early_adaptation",
 }
 
 
 def case(name):
-    return pytest.param(name, marks=[pytest.mark.full] * (name.partition(".")[2] in SLOW))
+    paper, _, experiment = name.partition(".")
+    return pytest.param(name, marks=[pytest.mark.full] * (paper == "columns" or experiment in SLOW))
 
 
 def without_printed(experiment):
@@ -69,6 +71,7 @@ def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
         ("attention.contrast_gain", "lgn_to_cortex", 0),
         ("attention.real_contour", "H", 1),
         ("lissom.sparse_coding", "inhibitory", 0),
+        ("slissom.two_objects", "inhibitory", 0),
     ],
 )
 def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
@@ -82,7 +85,14 @@ def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
 
 @pytest.mark.parametrize(
     ("paper", "figures"),
-    [("laminart", range(3, 14)), ("attention", range(1, 6)), ("lissom", [*range(2, 12), 13])],
+    [
+        ("laminart", range(3, 14)),
+        ("attention", range(1, 6)),
+        ("lissom", [*range(2, 12), 13]),
+        ("slissom", [15, 16]),
+        ("synchrony", range(3, 8)),
+        ("columns", range(2, 10)),
+    ],
 )
 def test_every_figure_has_a_claim(paper, figures):
     assert {claim.figure for each in select(paper) for claim in each.claims} >= set(figures)

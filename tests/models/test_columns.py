@@ -230,13 +230,13 @@ def patches(subject, count):
     return lt.stimuli.Spontaneous(**config["spontaneous"]).batch(1, range(count))
 
 
-def test_closing_an_eye_hands_its_cells_to_the_other():
+def test_closing_an_eye_shifts_weight_to_the_other():
     model = lt.load("binocular", {"closed_eye": "contra", "learning.step": 0.1})
-    deprived = model.adapted(patches(lt.checkpoint.read("binocular"), 2000))
-    before, after = (
-        (lt.analysis.ocular_dominance(m) > 0).float().mean() for m in (model, deprived)
-    )
-    assert after < 0.75 * before
+    images = patches(lt.checkpoint.read("binocular"), 2000)
+    deprived = model.adapted(images)
+    both = lt.load("binocular", {"learning.step": 0.1}).adapted(images)
+    closed, control = (lt.analysis.ocular_dominance(m).mean() for m in (deprived, both))
+    assert closed < control - 0.1
 
 
 def test_each_shipped_stage_has_its_own_anatomy_and_oriented_fields():

@@ -6,7 +6,7 @@ from torch._subclasses import FakeTensorMode
 from torch._subclasses.fake_tensor import DataDependentOutputException, unset_fake_temporarily
 
 import laminar_torch as lt
-from laminar_torch.models import Attention, Columns, Laminart, Lissom
+from laminar_torch.models import Attention, Columns, Laminart, Lissom, Slissom, Synchrony
 from laminar_torch.models.columns_anatomy import Sheets
 from tests.helpers import assert_same_state, rectangles, same_weights
 from tests.models.test_columns import WHOLE, learn, random_model
@@ -122,3 +122,15 @@ def test_the_columns_step_compiles_as_one_graph():
     state = model(images, steps=5)
     now = Sheets(*(getattr(state, name) for name in Sheets._fields))
     torch.testing.assert_close(step(now, state.retina), model._step(now, state.retina))
+
+
+def test_the_ring_stays_on_the_device(fake_cuda):
+    model = fake_cuda({"delays.axonal": 1.07}, Synchrony)
+    state = model(torch.empty(2, 1, 1, 40, device="cuda"), steps=2)
+    assert {field.device.type for field in state} == {"cuda"}
+
+
+def test_a_slissom_learning_step_stays_on_the_device(fake_cuda):
+    model = fake_cuda({"size": 5, "settling_steps": 2}, Slissom)
+    state = learn(model, torch.empty(2, 1, 5, 5, device="cuda"))
+    assert {field.device.type for field in state} == {"cuda"}

@@ -90,7 +90,6 @@ def two_objects(subject: Subject) -> Measurement:
         UNTRAINED,
         figure=16,
         plots=[],
-        note="Cells just outside an area fire now and then.",
     ),
 )
 def three_objects(subject: Subject) -> Measurement:
@@ -157,7 +156,14 @@ def adaptation(subject: Subject) -> Measurement:
     return Measurement(values, {"rates": Plot("learning rate", "score", curves)})
 
 
-@PAPER.experiment(_rotation("Ours: objects of unequal size are segmented too.", figure=None))
+@PAPER.experiment(
+    _rotation(
+        "Ours: objects of unequal size are segmented too.",
+        figure=None,
+        note="The large square suppresses the small one, which hardly fires, and with no rival it "
+        "has no rhythm. A 3×3 beside a 4×4 is segmented in half of the scenes.",
+    )
+)
 def unequal_objects(subject: Subject) -> Measurement:
     """A 2×2 and a 4×4 square, three receptors apart or more."""
     return _measured(subject, layouts(subject, [2, 4]))
@@ -167,7 +173,8 @@ def unequal_objects(subject: Subject) -> Measurement:
     _rotation(
         "Ours: two objects that touch are told apart.",
         figure=None,
-        note="Nothing in the input marks where one ends, and excitation joins neighbours.",
+        note="The two ends of the joined shape do take turns, but the border between them wanders: "
+        "nothing in the input marks it.",
     )
 )
 def touching_objects(subject: Subject) -> Measurement:

@@ -15,6 +15,7 @@ from laminar_torch.experiments.synchrony.paper import (
     IN_STEP,
     NO_BIPOLES,
     PAPER,
+    STARTS,
     UNCOUPLED,
     WITHOUT_BIPOLES,
     changed,
@@ -59,7 +60,8 @@ def _level(course: Tensor) -> Tensor:
         WITHOUT_BIPOLES,
         figure=6,
         plots=["jitter"],
-        note="Layer 4's interneurons make the rhythm. Bipoles reach them only through layer 6.",
+        note="By less than a tenth. Layer 4's interneurons make the rhythm, and bipoles reach them "
+        "only through layer 6, which is near its ceiling.",
     ),
 )
 def real_contour(subject: Subject) -> Measurement:
@@ -191,7 +193,8 @@ _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")
         _NO_DRIVE,
         figure=7,
         plots=["amplitude"],
-        note=SEARCHED,
+        note=f"{SEARCHED} It is fragile: the ripple is 0.0002, and with other time constants it "
+        "often shrinks instead.",
     ),
     Claim(
         "The mean activity of both contours follows the input too.",
@@ -203,11 +206,14 @@ _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")
 )
 def analog_coherence(subject: Subject) -> Measurement:
     """Inputs from 0.5 to 10, each from ten random starts, over the last quarter of the run."""
-    model, inside, starts = subject.model, gap(subject.model), list(seeds(subject))
-    lgn = torch.stack([model.contour(each, cells) for cells in ((), inside) for each in STRENGTHS])
-    start = model.random_start(starts * len(lgn))
-    ending = late(late(simulate(model, lgn.repeat_interleave(len(starts), 0), start).layer23))
-    real, illusory = ending.unflatten(0, (2, len(STRENGTHS), -1))
+    model, inside = subject.model, gap(subject.model)
+    start = model.random_start(seeds(subject))
+
+    def ending(strength: float, cells: list[int]) -> Tensor:
+        lgn = model.contour(strength, cells).expand(STARTS, -1, -1, -1)
+        return late(late(simulate(model, lgn, start).layer23))
+
+    real, illusory = (torch.stack([ending(s, cells) for s in STRENGTHS]) for cells in ([], inside))
     values, curves = {}, dict[str, list[Curve]](amplitude=[], mean=[])
     for kind, courses in (("real", real), ("illusory", illusory[..., inside])):
         measured = {

@@ -27,7 +27,6 @@ STARTS = 10
 NO_BIPOLES = {"layer23.horizontal_gain": 0, "layer6.layer23_gain": 0}
 IN_STEP = 0.8  # the least synchrony of cells that oscillate together
 FLAT = 1e-5  # activities lie within ±1, so a smaller swing is no oscillation
-_FIRST_MS = 120  # of the traces that are drawn
 
 
 def changed(text: str, parameters: Mapping[str, Any]) -> Control:
@@ -49,9 +48,11 @@ class Run(NamedTuple):
     layer23: Tensor
     dt: float
 
-    def traces(self, y_label: str, groups: Mapping[str, Tensor], *, end: bool = False) -> Traces:
+    def traces(
+        self, y_label: str, groups: Mapping[str, Tensor], *, ms: float = 120, end: bool = False
+    ) -> Traces:
         """The beginning or the end of the first start's courses."""
-        steps = round(_FIRST_MS / self.dt)
+        steps = round(ms / self.dt)
         shown = slice(-steps, None, 2) if end else slice(0, steps, 2)
         times = torch.arange(self.layer4.shape[1])[shown] * self.dt
         return Traces("ms", y_label, times, {k: each[0, shown] for k, each in groups.items()})

@@ -22,6 +22,7 @@ from laminar_torch.experiments.synchrony.paper import (
     PAPER,
     STARTS,
     UNCOUPLED,
+    Run,
     changed,
     hertz,
     jitter,
@@ -87,10 +88,10 @@ def fast_synchrony(subject: Subject) -> Measurement:
     return Measurement(values, plots)
 
 
-def _scrambled(model: Any, subject: Subject) -> Any:
-    """Each column is put on the synchronous cycle, at a random phase of its own."""
-    recorder, dt = Recorder(), model.params.integration.dt
-    model(model.contour()[None], recorder=recorder)
+def _from_random_phases(model: Any, subject: Subject, strength: float | None = None) -> Run:
+    """Each column starts on the synchronous cycle, at a random phase of its own."""
+    recorder, dt, lgn = Recorder(), model.params.integration.dt, model.contour(strength)[None]
+    model(lgn, initial=model.random_start([0]), recorder=recorder)
     cycles = analysis.frequency(late(recorder["layer4"][None, :, 0, 0, 0, 0])[0], floor=FLAT)
     total = len(recorder.times)
     period = min(round(1 / cycles), total // 2) if cycles > 0 else round(20 / dt)
@@ -98,7 +99,8 @@ def _scrambled(model: Any, subject: Subject) -> Any:
     ago = np.array([np.random.default_rng(n).integers(0, period, size) for n in seeds(subject)])
     steps = torch.arange(total // 2, total)[:, None, None] - torch.from_numpy(ago)
     courses = {name: recorder[name][:, 0, :, 0, 0][steps.clamp(min=0)] for name in POPULATIONS}
-    return model.start_after({k: v.transpose(2, 3)[..., None, :] for k, v in courses.items()})
+    start = model.start_after({k: v.transpose(2, 3)[..., None, :] for k, v in courses.items()})
+    return simulate(model, lgn.expand(STARTS, 1, 1, -1), start)
 
 
 @PAPER.experiment(
@@ -118,8 +120,7 @@ def _scrambled(model: Any, subject: Subject) -> Any:
 )
 def random_phases(subject: Subject) -> Measurement:
     """Our harder start. Layer 4's synchrony in windows of 20 ms, as the median of ten starts."""
-    model = subject.model
-    result = simulate(model, model.contour().expand(STARTS, 1, 1, -1), _scrambled(model, subject))
+    result = _from_random_phases(subject.model, subject)
     windows = result.layer4[:, 1:].split(max(round(20 / result.dt), 3), 1)
     course = [
         np.median([analysis.synchrony(each, FLAT) for each in w]) for w in windows if w.shape[1] > 2
@@ -209,19 +210,28 @@ def modulation(subject: Subject) -> Measurement:
 @PAPER.experiment(
     Claim(
         "With no input at all, the bipole cells of layer 2/3 synchronize.",
-        [above("synchrony", IN_STEP), above("amplitude", 0.01, size=True)],
+        [
+            above("synchrony", IN_STEP),
+            above("synchrony from random phases", IN_STEP),
+            above("amplitude", 0.01, size=True),
+        ],
         UNCOUPLED,
         figure=5,
         also=["frequency, Hz"],
     )
 )
 def no_input(subject: Subject) -> Measurement:
-    """Layer 2/3, from ten random starts."""
-    dark = run(subject, strength=0)
+    """Layer 2/3, for three times as long, since this rhythm is slow. The paper's start puts even
+    uncoupled cells nearly in step, so the ring must also synchronize from random phases.
+    """
+    longer = {"duration": 3 * subject.model.params.duration}
+    dark = run(subject, strength=0, parameters=longer)
+    scrambled = _from_random_phases(subject.model.with_parameters(longer), subject, 0)
     values = {
+        "synchrony from random phases": synchrony(late(scrambled.layer23)),
         "synchrony": synchrony(late(dark.layer23)),
         "amplitude": mean_of(analysis.amplitude, late(dark.layer23)),
         "frequency, Hz": hertz(dark.layer23, dark.dt),
     }
-    traces = dark.traces("activity of all 40 cells", {"layer 2/3": dark.layer23}, end=True)
+    traces = dark.traces("activity of all 40 cells", {"layer 2/3": dark.layer23}, ms=600)
     return Measurement(values, {"traces": traces})
