@@ -1,6 +1,7 @@
 """The checkpoint format (see docs/checkpoints.md). Loading runs no code from the file."""
 
 import functools
+import logging
 import os
 import tomllib
 import zipfile
@@ -151,6 +152,8 @@ def _chained() -> dict[str, str]:
 def locate(source: PathOrName) -> Path:
     """The file that a shipped name, a path or a run's folder stands for."""
     if isinstance(source, str) and source in shipped():
+        if Path(source, "last.ckpt").is_file():
+            _warn_of_namesake(source, Path.cwd())
         return PRETRAINED / f"{_chained().get(source, source)}.ckpt"
     path = Path(source).expanduser()
     path = path / "last.ckpt" if path.is_dir() else path
@@ -159,6 +162,12 @@ def locate(source: PathOrName) -> Path:
     if str(path) == path.stem:
         raise MissingFileError(f"{unknown('checkpoint', source, shipped())} (or give a path)")
     raise MissingFileError(f"checkpoint {path} does not exist; check the path")
+
+
+@functools.cache
+def _warn_of_namesake(name: str, folder: Path) -> None:
+    message = "%s means the shipped checkpoint; for the run in %s, write ./%s"
+    logging.getLogger(__name__).warning(message, name, folder / name, name)
 
 
 def read(source: PathOrName) -> Checkpoint:

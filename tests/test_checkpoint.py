@@ -123,3 +123,13 @@ def test_the_shipped_checkpoint_is_a_full_run_with_default_parameters(adult):
     training = checkpoint.read("layer23").training
     assert training["record"]["images"] == 50_000 and training["development"]["seed"] == 0
     assert adult.params == Laminart().params
+
+
+def test_a_run_folder_with_a_shipped_name_is_not_passed_over_in_silence(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "layer23").mkdir()
+    lt.save(lt.load("synchrony"), "layer23/last.ckpt")
+    assert lt.load("./layer23").name == "synchrony" and not caplog.text
+    assert lt.load("layer23").name == "laminart" and "write ./layer23" in caplog.text

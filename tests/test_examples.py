@@ -18,20 +18,20 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_plot_kernels():
-    runpy.run_path(ROOT / "examples/plot_kernels.py")
+    runpy.run_path(str(ROOT / "examples/plot_kernels.py"))
     with Image.open("kernels.png") as picture:
         assert np.asarray(picture).std() > 10
 
 
 def test_instar_on_conv2d_learns_the_orientations_that_it_is_shown():
-    result = runpy.run_path(ROOT / "examples/instar_conv2d.py")
+    result = runpy.run_path(str(ROOT / "examples/instar_conv2d.py"))
     assert result["before"] < 0.7 and result["after"] > 0.99
 
 
 def test_a_user_s_experiment_gets_a_report(monkeypatch):
     monkeypatch.setattr(EXPERIMENTS, "_entries", dict(EXPERIMENTS._entries))
     monkeypatch.setattr("sys.argv", ["own_experiment.py", "out=mine"])
-    runpy.run_path(ROOT / "examples/own_experiment.py")
+    runpy.run_path(str(ROOT / "examples/own_experiment.py"))
     (row,) = json.loads(Path("mine/results.json").read_text())
     assert row["status"] == "reproduced" and "own_experiment.py" in row["command"]
     assert "Kanizsa square" in Path("mine/report.html").read_text()

@@ -59,9 +59,10 @@ class Run:
         """A run from zero weights, or from the weights and parameters of `init`."""
         stage = development.stage
         if init is not None and init.model != stage.model:
+            wanted = f"stage={stage.after}" if stage.after else "that model"
             raise CheckpointError(
                 f"{init.path} holds the model {init.model!r}, but stage={stage.name} develops "
-                f"{stage.model!r}; give init= a checkpoint of that model"
+                f"{stage.model!r}; give init= a checkpoint of {wanted}"
             )
         kind, overrides = MODELS[stage.model], development.overrides
         if stage.after is not None:

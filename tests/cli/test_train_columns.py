@@ -24,8 +24,8 @@ def test_the_chain_resumes_exactly_and_equals_its_stages_run_one_by_one(cli):
     start = "model.size=[14,18]"
     for stage in STAGES:
         assert cli("train", f"stage={stage}", *SHORT, start, f"out={stage}")[0] == 0
-        assert same_weights(stage, f"whole/snapshots/{stage}.ckpt")
-        assert lt.load(stage).params == lt.checkpoint.read("whole").at(stage).build().params
+        assert same_weights(f"./{stage}", f"whole/snapshots/{stage}.ckpt")
+        assert lt.load(f"./{stage}").params == lt.checkpoint.read("whole").at(stage).build().params
         start = f"init={stage}/last.ckpt"
     tags = EventAccumulator("whole/tensorboard").Reload().Tags()
     assert {"orientation/subplate_4_6", "ocular_dominance/subplate_4_6"} <= set(tags["images"])

@@ -67,8 +67,8 @@ def _measured(subject: Subject, scenes: list[list[Box]]) -> Measurement:
 
 
 def _rotation(text: str, control: Any = NO_INHIBITION, **more: Any) -> Claim:
-    more = {"figure": 16, "plots": ["activity"]} | more
-    return Claim(text, _segmented(), control, also=[LABELLED], **more)
+    usual: dict[str, Any] = {"figure": 16, "plots": ["activity"], "also": [LABELLED]}
+    return Claim(text, _segmented(), control, **usual | more)
 
 
 @PAPER.experiment(_rotation("Two objects each fire together, and alternate."))

@@ -71,7 +71,7 @@ def scores(shown: Shown) -> dict[str, float]:
         outside = 1 - activity.sum() / spikes.sum()
         rows.append((within, between, within > WITHIN and between < BETWEEN, outside))
     names = "within", "between", "share of scenes segmented", "share of spikes outside the areas"
-    return dict(zip(names, np.mean(rows, 0).tolist(), strict=True))
+    return dict(zip(names, np.array(rows).mean(0).tolist(), strict=True))
 
 
 def spike_plots(shown: Shown, steps: int = 150) -> dict[str, Exhibit]:
