@@ -87,6 +87,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
         figure=5,
         plots=["eyes", "fields"],
         also=_both_readings("|ocularity|", 0.1),
+        note="Here the weights fail to refine at all, as the text says. Fig. 6 calls them unstable.",
     ),
     Claim(
         "With half the BDNF, fields refine, but are not well oriented and form no eye columns.",
@@ -100,6 +101,8 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
         figure=5,
         plots=["eyes", "fields"],
         also=_both_readings("|ocularity|", 0.5),
+        note="Half the gain leaves layer 4 too quiet to learn. Under 1 / J the fields refine, but "
+        "eye columns form too.",
     ),
     Claim(
         "Weights are most stable at normal BDNF, less so at half, and very unstable at a tenth.",
@@ -111,6 +114,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
             "r over the last quarter, J = 1",
             *_both_readings("r over the last quarter", 0.5, 0.1),
         ],
+        note="Less gain can only freeze the weights. Under 1 / J, less BDNF does unsettle them.",
     ),
     Claim(
         "With half as much BDNF again, weights hardly leave their first values.",
@@ -122,6 +126,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
         figure=6,
         plots=["stability", "stability_other_reading"],
         also=_both_readings("r with the first weights", 1.5),
+        note="More gain speeds learning. Under 1 / J the claim holds.",
     ),
 )
 def bdnf(subject: Subject) -> Measurement:

@@ -29,6 +29,11 @@ from laminar_torch.experiments.subject import Subject
 
 SIX_TO_FOUR, FOUR_TO_TWO = "layer6_to_layer4", "layer4_to_layer23"
 REPEATED = "correlation with a second growth"
+_NEIGHBOURS = (
+    "Neighbours fire together, so the strongest input is often one cell off. Higher thresholds, "
+    "more inhibition or a narrower surround put half straight below, but then layer 4 cannot "
+    "fire without the subplate."
+)
 
 
 def _likeness(model: Any) -> Tensor:
@@ -111,6 +116,7 @@ def _verticality(model: Any, name: str, route: str) -> dict[str, float]:
         ABLATED,
         figure=8,
         plots=["four_to_two"],
+        note=_NEIGHBOURS,
     ),
     Claim(
         "Connections from layer 6 to layer 4 develop vertically.",
@@ -118,6 +124,7 @@ def _verticality(model: Any, name: str, route: str) -> dict[str, float]:
         ABLATED,
         figure=9,
         plots=["six_to_four"],
+        note=_NEIGHBOURS,
     ),
 )
 def interlaminar(subject: Subject) -> Measurement:

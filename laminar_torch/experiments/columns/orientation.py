@@ -198,12 +198,16 @@ _SEGREGATED = [below("correlation of ON and OFF weights", -0.1), above("share of
         _SEGREGATED,
         _SAME_POLARITY,
         figure=7,
+        note="ON weights vanish under the OFF subfield, but grow no subfield of their own: the OFF "
+        "cells, which came first, keep the cell. We varied the pictures' contrast and "
+        "size, the pace, the first ON weights, the LGN's threshold and the inhibition.",
     ),
     Claim(
         "Both even and odd symmetric cells develop.",
         [*_SEGREGATED, above("even share", 0.2), above("odd share", 0.2)],
         _SAME_POLARITY,
         figure=7,
+        note="With no ON subfield, every cell is even about its OFF one.",
     ),
 )
 def on_and_off(subject: Subject) -> Measurement:
