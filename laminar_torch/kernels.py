@@ -55,3 +55,20 @@ def lobe_pairs(orientations: int, sigma: float, spread: float, shift: float) -> 
             for at in (shift + spread, shift - spread)
         ]
     )
+
+
+def oriented_gaussians(
+    orientations: int, across: float, along: float, shift: float = 0.0, *, slope: bool = False
+) -> Tensor:
+    """(K, size, size) Gaussians of those σ and of sum 1, moved across their axes by `shift`.
+
+    They are cut at 2.5σ. With `slope`, each is multiplied by the signed distance from its axis.
+    """
+    dy, dx = offsets(math.ceil(math.hypot(2.5 * max(across, along), shift)))
+    normals = torch.tensor([across_axis(k, orientations) for k in range(orientations)])
+    sin, cos = normals.double().T[..., None, None]
+    off_axis, on_axis = dy * sin + dx * cos - shift, dy * cos - dx * sin
+    squares = (off_axis / across) ** 2 + (on_axis / along) ** 2
+    blobs = ((-squares / 2).exp() - math.exp(-(2.5**2) / 2)).relu()
+    blobs = blobs / blobs.sum((1, 2), keepdim=True)
+    return blobs * off_axis if slope else blobs

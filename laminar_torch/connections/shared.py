@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from laminar_torch.connections import sparse
 from laminar_torch.connections.borders import Boundary, convolve, pad
 from laminar_torch.connections.coactivity import Coactivity, padded_coactivity
 from laminar_torch.errors import InputError
@@ -39,7 +40,9 @@ class SharedKernel(nn.Module):
         return self.weight
 
     def forward(self, source: Tensor, boundary: Boundary = "reflect") -> Tensor:
-        return convolve(source, self.kernel(), boundary)
+        return (sparse.convolve if sparse.is_skipping() else convolve)(
+            source, self.kernel(), boundary
+        )
 
     def coactivity(
         self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect", *, fused: bool = False
@@ -51,6 +54,9 @@ class SharedKernel(nn.Module):
                 f"expected pre and post of one shape (batch, {self.channels}, height, width), "
                 f"got {tuple(pre.shape)} and {tuple(post.shape)}"
             )
+        if sparse.is_skipping():
+            means = sparse.coactivity(pre, post, len(window), boundary)
+            return means._replace(product=means.product * window)
         if fused:
             from laminar_torch.fused.coactivity import coactivity
 

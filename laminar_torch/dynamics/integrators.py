@@ -40,6 +40,15 @@ def exponential_euler(field: Field[S], state: S, dt: float) -> S:
     return tree_map(advance, state, field(state))
 
 
+def semi_implicit_euler(field: Field[S], state: S, dt: float) -> S:
+    """Backward Euler for the decay alone. As stable as exponential Euler, and cheaper."""
+
+    def advance(x: Tensor, rate: Rate) -> Tensor:
+        return x.addcdiv(_pull(x, rate), rate.decay + 1 / (dt * rate.speed))
+
+    return tree_map(advance, state, field(state))
+
+
 def rk4(field: Field[S], state: S, dt: float) -> S:
     """The classical Runge–Kutta method. Fourth order."""
 
@@ -61,14 +70,14 @@ def _pull(x: Tensor, rate: Rate) -> Tensor:
     return torch.addcmul(rate.drive, rate.decay, x, value=-1)
 
 
-INTEGRATORS = {"euler": euler, "exponential_euler": exponential_euler, "rk4": rk4}
+INTEGRATORS = {each.__name__: each for each in (euler, exponential_euler, semi_implicit_euler, rk4)}
 
 
 @parameters
 class Integration:
     """Which integrator a model uses, and its time step."""
 
-    method: Literal["euler", "exponential_euler", "rk4"] = "rk4"
+    method: Literal["euler", "exponential_euler", "semi_implicit_euler", "rk4"] = "rk4"
     dt: Positive = 1.0
 
     def steps(self, time: float) -> int:

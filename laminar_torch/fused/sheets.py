@@ -42,7 +42,7 @@ def _round_up(size: int, multiple: int) -> int:
 
 
 @helper
-def _repeated(size: int, margin: int, wrap: bool) -> Indices:
+def repeated(size: int, margin: int, wrap: bool) -> Indices:
     period = size if wrap else max(2 * size - 2, 1)
     sources = np.empty(size + 2 * margin, np.int64)
     for i in range(len(sources)):
@@ -67,8 +67,8 @@ def make_grid(height: int, width: int, margin: int, wrap: bool) -> Grid:
         stride,
         (rows + 2 * margin) * stride,
         margin * stride + left,
-        _repeated(height, margin, wrap),
-        _repeated(width, margin, wrap),
+        repeated(height, margin, wrap),
+        repeated(width, margin, wrap),
     )
 
 

@@ -20,7 +20,9 @@ from laminar_torch.layers.layer23 import (
     Layer23Parameters,
 )
 from laminar_torch.layers.lgn import LGN, LGNParameters
+from laminar_torch.layers.multiscale_cells import MultiscaleCells, MultiscaleParameters
 from laminar_torch.layers.on_off import OnOff, OnOffParameters
+from laminar_torch.layers.opponent import OpponentChannels, OpponentParameters
 from laminar_torch.layers.retina import Retina, RetinaParameters
 from laminar_torch.layers.ring import (
     RingLayer4,
@@ -59,8 +61,12 @@ __all__ = [
     "Layer23InterneuronParameters",
     "Layer23Interneurons",
     "Layer23Parameters",
+    "MultiscaleCells",
+    "MultiscaleParameters",
     "OnOff",
     "OnOffParameters",
+    "OpponentChannels",
+    "OpponentParameters",
     "Retina",
     "RetinaParameters",
     "RingLayer4",

@@ -8,6 +8,7 @@ from laminar_torch.models.columns_parameters import ColumnsParameters
 from laminar_torch.models.laminart import Laminart, LaminartParameters, LaminartState
 from laminar_torch.models.lissom import Lissom, LissomState
 from laminar_torch.models.lissom_parameters import LissomParameters
+from laminar_torch.models.photos import Photos, PhotosParameters, PhotosState
 from laminar_torch.models.slissom import Slissom, SlissomParameters, SlissomState
 from laminar_torch.models.synchrony import Synchrony, SynchronyParameters, SynchronyState
 
@@ -26,6 +27,9 @@ __all__ = [
     "Lissom",
     "LissomParameters",
     "LissomState",
+    "Photos",
+    "PhotosParameters",
+    "PhotosState",
     "Plasticity",
     "Slissom",
     "SlissomParameters",

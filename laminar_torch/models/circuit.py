@@ -36,6 +36,7 @@ class Circuit(nn.Module):
     Parameters: ClassVar[type]
     # What `scaled` and `cut` act on: for each name, the dotted keys of weights or of gains.
     pathways: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

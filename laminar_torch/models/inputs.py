@@ -38,7 +38,7 @@ def stop_rule(stop: StopRule, steps: int | None, *inputs: Input | None) -> StopR
 def like_first(frame: Any, first: Tensor) -> Tensor:
     """Requires a later frame of a movie to be images of the same shape and kind as its first."""
     if frame is not first:
-        check_images(frame, first)
+        check_images(frame, first, channels=(first.shape[1],))
         if frame.shape != first.shape:
             raise InputError(
                 f"expected every frame of shape {tuple(first.shape)}, got {tuple(frame.shape)}"
@@ -46,12 +46,15 @@ def like_first(frame: Any, first: Tensor) -> Tensor:
     return frame
 
 
-def check_images(images: Any, like: Tensor, what: str = "images") -> None:
-    """Requires finite (B, 1, H, W) images with the dtype and device of `like`."""
-    expected = f"expected {what} as a tensor of shape (batch, 1, height, width)"
+def check_images(
+    images: Any, like: Tensor, what: str = "images", channels: tuple[int, ...] = (1,)
+) -> None:
+    """Requires finite (B, channels, H, W) images with the dtype and device of `like`."""
+    counts = " or ".join(map(str, channels))
+    expected = f"expected {what} as a tensor of shape (batch, {counts}, height, width)"
     if not isinstance(images, Tensor):
         raise InputError(f"{expected}, got {type(images).__name__}")
-    if images.dim() != 4 or images.shape[1] != 1 or images.numel() == 0:
+    if images.dim() != 4 or images.shape[1] not in channels or images.numel() == 0:
         hints = {2: "; add two axes with [None, None]", 3: "; add an axis with [None]"}
         raise InputError(f"{expected}, got {tuple(images.shape)}{hints.get(images.dim(), '')}")
     check_values(images, like, what)

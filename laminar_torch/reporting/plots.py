@@ -2,6 +2,7 @@
 
 import io
 import os
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -117,7 +118,7 @@ def _panels(conditions: Any) -> Figure:
     span = min(float(sheet.min()) for sheet in every), max(float(sheet.max()) for sheet in every)
     for part, (title, panels) in zip(parts, rows.items(), strict=True):
         if title:
-            part.suptitle(title, fontsize=10)
+            part.suptitle(textwrap.fill(title, int(13 * size[0])), fontsize=10)
         cells = part.subplots(1, len(panels.sheets), squeeze=False)[0]
         for axes, (name, sheet) in zip(cells, panels.sheets.items(), strict=True):
             axes.set(title=name, xticks=[], yticks=[])

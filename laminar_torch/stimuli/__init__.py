@@ -1,7 +1,7 @@
 """Seeded training images, stimuli for experiments, movies, and image files."""
 
 from laminar_torch.stimuli.figures import GapFigure, gap_figure
-from laminar_torch.stimuli.folder import Folder
+from laminar_torch.stimuli.folder import Folder, Photographs
 from laminar_torch.stimuli.image_files import read_image
 from laminar_torch.stimuli.movies import Movie, drifting_grating, pulse, sequence
 from laminar_torch.stimuli.patterns import Noise, Rectangles
@@ -19,6 +19,7 @@ __all__ = [
     "GapFigure",
     "Movie",
     "Noise",
+    "Photographs",
     "Rectangles",
     "Source",
     "Spontaneous",

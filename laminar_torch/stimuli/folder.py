@@ -1,30 +1,39 @@
 """Training patches cut from the user's own pictures."""
 
 import hashlib
+import importlib.resources
 import logging
+import math
 import tempfile
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
+from pydantic import Field
 
 from laminar_torch.connections import Boundary
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import Count, Location, Positive, parameters
 from laminar_torch.stimuli.image_files import looks_like_image, read_image, visible_files
-from laminar_torch.stimuli.luminance import luminance, value_range
+from laminar_torch.stimuli.luminance import planes, value_range
+from laminar_torch.stimuli.patches import turned_patch
 from laminar_torch.stimuli.source import SOURCES, TRAINING_SIZE, Side, Source
 
 log = logging.getLogger(__name__)
 
+_SCENES = (
+    *("astronaut.png", "camera.png", "chelsea.png"),
+    *("coffee.png", "motorcycle_left.png", "rocket.jpg"),
+)
+
 
 class _Pictures(NamedTuple):
     pixels: NDArray[np.float32]
-    places: list[tuple[int, int, int]]  # each picture's start in `pixels`, height and width
+    places: list[tuple[int, ...]]  # each picture's start in `pixels`, and its shape
     digest: str
 
 
@@ -37,20 +46,31 @@ class Folder(Source):
     `gain` takes luminance to the range of the paper's rectangles, 0 to 2.
     """
 
-    boundary: ClassVar[Boundary] = "reflect"
-
     path: Location
     height: Side = TRAINING_SIZE
     width: Side = TRAINING_SIZE
     max_side: Count = 512
     gain: Positive = 2.0
+    colour: bool = False  # RGB, for a model that takes it
+    # Each patch is turned and mirrored at random, and fades to its mean outside a disc. Then
+    # neither the pictures nor the borders favour an angle.
+    rotated: bool = False
+    zoom: Annotated[float, Field(ge=1, le=16)] = 1.0  # a rotated patch is enlarged up to this much
+
+    @property
+    def boundary(self) -> Boundary:  # type: ignore[override]
+        return "wrap" if self.rotated else "reflect"
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
         pixels, places, _ = self._pictures
-        start, height, width = places[random.integers(len(places))]
-        top, left = random.integers([height - self.height + 1, width - self.width + 1])
-        picture = pixels[start : start + height * width].reshape(height, width)
-        return self.gain * picture[top : top + self.height, left : left + self.width]
+        start, *shape = places[random.integers(len(places))]
+        picture = pixels[start : start + math.prod(shape)].reshape(shape)
+        if self.rotated:
+            patch = turned_patch(picture, (self.height, self.width), self.zoom, random)
+        else:
+            top, left = random.integers([shape[1] - self.height + 1, shape[2] - self.width + 1])
+            patch = picture[:, top : top + self.height, left : left + self.width]
+        return self.gain * (np.broadcast_to(patch, (3, *patch.shape[1:])) if self.colour else patch)
 
     def fingerprint(self) -> str:
         return self._pictures.digest
@@ -63,7 +83,7 @@ class Folder(Source):
             for picture in self._usable_pictures():
                 digest.update(picture.data)
                 spool.write(picture.tobytes())
-                places.append((start, picture.shape[0], picture.shape[1]))
+                places.append((start, *picture.shape))
                 start += picture.size
             if not places:
                 raise InputError(
@@ -75,14 +95,18 @@ class Folder(Source):
         log.info("Read %d pictures from %s", len(places), self.path)
         return _Pictures(pixels, places, digest.hexdigest())
 
+    def _files(self, root: Path) -> list[Path]:
+        return [root] if root.is_file() else visible_files(root, recursive=True)
+
     def _usable_pictures(self) -> Iterator[NDArray[np.float32]]:
         root = Path(self.path).expanduser()
-        for path in [root] if root.is_file() else visible_files(root, recursive=True):
+        for path in self._files(root):
             try:
                 stack = path.suffix.lower() == ".npy"
                 if not (stack or path == root or looks_like_image(path)):
                     raise InputError(f"{path}: not a picture")
-                for picture in _read_stack(path) if stack else [read_image(path)[0].numpy()]:
+                read = _read_stack if stack else _read_picture
+                for picture in read(path, self.colour):
                     yield self._fitted(picture, path)
             except InputError as error:
                 if path == root:
@@ -90,17 +114,36 @@ class Folder(Source):
                 log.warning("skipped %s", error)
 
     def _fitted(self, picture: NDArray[np.float32], path: Path) -> NDArray[np.float32]:
-        height, width = picture.shape
+        height, width = picture.shape[1:]
         if height < self.height or width < self.width:
             raise InputError(f"{path} is smaller than a {self.width}×{self.height} patch")
         scale = max(self.max_side / max(height, width), self.height / height, self.width / width)
         if scale >= 1:
             return picture
         size = round(width * scale), round(height * scale)
-        return np.asarray(Image.fromarray(picture).resize(size, Image.Resampling.BILINEAR))
+        bilinear = Image.Resampling.BILINEAR
+        return np.array([Image.fromarray(plane).resize(size, bilinear) for plane in picture])
 
 
-def _read_stack(path: Path) -> Iterator[NDArray[np.float32]]:
+@SOURCES.register("photographs")
+@parameters
+class Photographs(Folder):
+    """Patches of the everyday scenes that scikit-image ships."""
+
+    path: Location = "scikit-image"
+
+    def _files(self, root: Path) -> list[Path]:
+        if self.path != Photographs.path:
+            raise InputError("data.path is not for photographs; add data=folder")
+        folder = Path(str(importlib.resources.files("skimage")), "data")
+        return [folder / name for name in _SCENES]
+
+
+def _read_picture(path: Path, colour: bool) -> Iterator[NDArray[np.float32]]:
+    yield read_image(path, colour=colour).numpy()
+
+
+def _read_stack(path: Path, colour: bool) -> Iterator[NDArray[np.float32]]:
     try:
         stack: NDArray = np.lib.format.open_memmap(path, mode="r")
     except (OSError, ValueError) as error:
@@ -117,4 +160,4 @@ def _read_stack(path: Path) -> Iterator[NDArray[np.float32]]:
     # One scale for the whole stack keeps the contrasts between its pictures.
     limits = value_range(stack, str(path))
     for picture in stack:
-        yield luminance(picture, str(path), limits)
+        yield planes(picture, str(path), colour, limits)

@@ -1,4 +1,4 @@
-"""Reads picture files, as people really have them, into luminance."""
+"""Reads picture files, as people really have them."""
 
 import os
 import warnings
@@ -11,7 +11,7 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 from torch import Tensor
 
 from laminar_torch.errors import InputError, MissingFileError
-from laminar_torch.stimuli.luminance import luminance
+from laminar_torch.stimuli.luminance import planes
 
 MAX_PIXELS = 64_000_000
 
@@ -25,9 +25,12 @@ _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ORIENTATION_TAG, _BITS_TAG, _PHOTOMETRIC_TAG = 274, 258, 262
 
 
-def read_image(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Tensor:
+def read_image(
+    path: str | os.PathLike[str], *, colour: bool = False, max_pixels: int = MAX_PIXELS
+) -> Tensor:
     """A picture as (1, H, W) float32 luminance in [0, 1], upright as its EXIF tag asks.
 
+    With `colour`, a picture that has any is (3, H, W) RGB.
     The content decides the format, whatever the extension. Transparency lies over white, and an
     animation or stack gives its first frame. One of over `max_pixels` is refused before decoding.
     """
@@ -49,7 +52,7 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) ->
     except Exception as error:  # decoders raise many kinds
         reason = str(error).partition("\n")[0]
         raise InputError(f"cannot decode {path} ({reason}); save it again as PNG") from error
-    return torch.from_numpy(luminance(pixels, str(path)))[None]
+    return torch.from_numpy(planes(pixels, str(path), colour))
 
 
 def _decode(path: Path, max_pixels: int) -> NDArray:

@@ -53,3 +53,13 @@ def luminance(
         opacity = scaled(colours, *value_range(pixels[..., colours], what))
         grey = grey * opacity + (1 - opacity)
     return grey.clip(0, 1, out=grey)
+
+
+def planes(
+    pixels: NDArray, what: str, colour: bool, limits: tuple[float, float] | None = None
+) -> NDArray[np.float32]:
+    """The same pixels as (1, H, W) luminance, or with `colour` as (3, H, W) RGB if they have it."""
+    if not colour or pixels.ndim == 2 or pixels.shape[2] < 3:
+        return luminance(pixels, what, limits)[None]
+    limits, alpha = limits or value_range(pixels[..., :3], what), range(3, pixels.shape[2])
+    return np.stack([luminance(pixels[..., [each, *alpha]], what, limits) for each in range(3)])

@@ -58,6 +58,8 @@ class Stage:
     parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
     # More of them, for when a phase shows the stimulus of that name.
     parameters_with: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    # The stage's own settings for each kind of stimulus, by its name.
+    stimuli: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     # For each parameter, the value it takes once so many images have been shown, or at the end.
     schedule: dict[str, dict[Whole | Literal["end"], float]] = dataclasses.field(
         default_factory=dict
@@ -88,7 +90,7 @@ class Stage:
         """A phase, completed by the preset, with its parameters by dotted key."""
         phase, preset = self.phases[name], self.chosen
         own, kind = preset.phases.get(name, {}), phase.stimulus.get("name")
-        stimulus = dict(preset.stimuli.get(str(kind), {}))
+        stimulus = preset.stimuli.get(str(kind), {}) | self.stimuli.get(str(kind), {})
         if own.get("stimulus", {}).get("name") == kind:
             stimulus |= own.get("stimulus", {})
         changes = flatten(own.get("parameters", {})) | flatten(phase.parameters)

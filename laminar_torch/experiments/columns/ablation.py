@@ -87,7 +87,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
         figure=5,
         plots=["eyes", "fields"],
         also=_both_readings("|ocularity|", 0.1),
-        note="Here the weights fail to refine at all, as the text says. Fig. 6 calls them unstable.",
+        note="Here the weights fail to refine, as the text says. Fig. 6 calls them unstable.",
     ),
     Claim(
         "With half the BDNF, fields refine, but are not well oriented and form no eye columns.",

@@ -12,6 +12,7 @@ from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
 from laminar_torch.experiments.measures import least_rise, ratio
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.experiments.synchrony.paper import (
+    FLAT,
     IN_STEP,
     NO_BIPOLES,
     PAPER,
@@ -138,11 +139,12 @@ def illusory_contour(subject: Subject) -> Measurement:
         "flanks' synchrony, no bipoles": synchrony(late(plain.layer4)[..., outside]),
     }
     ripple = whole.layer23 - ending.mean(1, keepdim=True)
+    ripple /= ending.std(1, keepdim=True).clamp(min=FLAT)
     groups = {"flanks": ripple[..., outside], "gap": ripple[..., inside]}
     curves = [Curve(k, torch.arange(len(each)) + 1, each) for k, each in levels.items()]
     plots: dict[str, Exhibit] = {
         "profile": Plot("cell", "mean output", curves),
-        "traces": whole.traces("layer 2/3, less each cell's mean", groups, end=True),
+        "traces": whole.traces("layer 2/3, in each cell's own SD", groups, end=True),
     }
     return Measurement(values, plots)
 

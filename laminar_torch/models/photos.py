@@ -1,0 +1,134 @@
+"""The developing laminar circuit, with eight orientations and a front end for photographs."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from laminar_torch import layers
+from laminar_torch.connections import Boundary, Coactivity, skipping_silent_sources
+from laminar_torch.connections.borders import check_boundary
+from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
+from laminar_torch.models.backends import input_obstacle
+from laminar_torch.models.cortex import CortexParameters, GrowingCortex
+from laminar_torch.models.inputs import (
+    Input,
+    at_start,
+    check_images,
+    continued,
+    like_first,
+    over_time,
+    stop_rule,
+)
+from laminar_torch.models.labels import channel_labels
+from laminar_torch.parameters import Orientations, parameters
+
+
+@parameters
+class PhotosParameters(CortexParameters):
+    orientations: Orientations = 8
+    opponent: layers.OpponentParameters = layers.OpponentParameters()
+    simple: layers.MultiscaleParameters = layers.MultiscaleParameters()
+    layer23: layers.Layer23Parameters = layers.Layer23Parameters(diameter=21)
+    integration: Integration = Integration("semi_implicit_euler", 3.0)
+    stop: StopRule = StopRule(tolerance=1e-3, watch="layer23", min_steps=5, max_steps=60)
+
+
+class _Integrated(NamedTuple):
+    layer4_interneurons: Any
+    layer23: Any
+    layer23_interneurons: Any
+
+
+class PhotosState(NamedTuple):
+    """As `LaminartState`, without an LGN."""
+
+    layer4_interneurons: Tensor
+    layer23: Tensor
+    layer23_interneurons: Tensor
+    simple: Tensor
+    layer6: Tensor
+    layer4: Tensor
+    horizontal: Tensor
+    converged: Tensor
+    steps: Tensor
+
+
+class Photos(GrowingCortex):
+    """LAMINART's layers 6, 4 and 2/3, behind a fixed, feedforward front end."""
+
+    name = "photos"
+    Parameters = PhotosParameters
+    params: PhotosParameters
+    pathways = {
+        **GrowingCortex.pathways,
+        "colour": ("opponent.red_green_gain", "opponent.blue_yellow_gain"),
+        "texture": ("opponent.texture_gain",),
+    }
+    takes_colour = True
+
+    def __init__(self, params: PhotosParameters | None = None) -> None:
+        super().__init__(params)
+        self.opponent = layers.OpponentChannels(self.params.opponent)
+        self.simple = layers.MultiscaleCells(self.params.simple, self.params.orientations)
+
+    @property
+    def viewing_time(self) -> float:
+        return 60.0
+
+    def front_end(self, images: Tensor, boundary: Boundary = "reflect") -> Tensor:
+        """The simple cells' response to grey or RGB images."""
+        check_images(images, self.like, channels=(1, 3))
+        simple = self.simple(self.opponent(images, boundary), boundary)
+        return simple.contiguous(memory_format=torch.channels_last)
+
+    def forward(
+        self,
+        images: Input,
+        *,
+        steps: int | None = None,
+        boundary: Boundary = "reflect",
+        initial: PhotosState | None = None,
+        stop: StopRule | None = None,
+        recorder: Recorder | None = None,
+    ) -> PhotosState:
+        """Settles on (B, 1, H, W) or RGB (B, 3, H, W) images in [0, 1], as `Laminart` does."""
+        check_boundary(boundary)
+        first, dt = at_start(images), self.params.integration.dt
+        stop = stop_rule(stop or self.params.stop, steps, images)
+        simple_at = over_time(images, lambda now: self.front_end(like_first(now, first), boundary))
+        simple = simple_at(0.0)
+        start = _Integrated(*[torch.zeros_like(simple)] * 3)
+        start = start if initial is None else continued(start, initial)
+        if recorder is not None:
+            recorder.channels = channel_labels(self.params.orientations)
+        movie = "it takes no movies" if callable(images) else None
+        with skipping_silent_sources(self.runs_fused(simple, *start, obstacle=movie)):
+            final, converged, taken = settle(
+                partial(self._step, boundary=boundary),
+                start,
+                stop,
+                inputs=simple_at,
+                dt=dt,
+                recorder=recorder,
+                observe=lambda now, time: self.populations(now, simple_at(time), boundary),
+                compiled=self.compile_step,
+            )
+            cells = self.populations(final, simple_at((stop.max_steps - 1) * dt), boundary)
+        return PhotosState(**cells, converged=converged, steps=taken)
+
+    def _step(self, now: _Integrated, simple: Tensor, boundary: Boundary) -> _Integrated:
+        def field(at: _Integrated) -> _Integrated:
+            return _Integrated(*self.rates(self.populations(at, simple, boundary), boundary))
+
+        return self.params.integration.step(field, now)
+
+    def fused_obstacle(self) -> str | None:
+        """Only the kernels' sums are compiled, so a user's layers and hooks run on either path."""
+        return input_obstacle(self.parameters())
+
+    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
+        fused = self.backend != "torch" and input_obstacle([state.layer23]) is None
+        with skipping_silent_sources(fused):
+            return super().coactivities(state, boundary)

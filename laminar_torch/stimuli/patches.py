@@ -1,0 +1,24 @@
+"""Patches of a picture that favour no angle."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CLEAR = 0.6  # the share of a patch's radius within which it does not fade
+
+
+def turned_patch(
+    picture: NDArray[np.float32], size: tuple[int, int], zoom: float, random: np.random.Generator
+) -> NDArray[np.float32]:
+    """From (channel, H, W), a patch at a random place, angle, handedness and enlargement."""
+    from scipy.ndimage import map_coordinates
+
+    dy, dx = (np.arange(side) - (side - 1) / 2 for side in size)
+    offsets, radius, step = dx + 1j * dy[:, None], min(size) / 2, zoom ** -random.random()
+    turned = step * np.exp(2j * np.pi * random.random()) * offsets
+    turned = turned.conj() if random.random() < 0.5 else turned
+    y, x = (random.uniform(step * radius, side - step * radius) - 0.5 for side in picture.shape[1:])
+    places = [y + turned.imag, x + turned.real]
+    patch = np.array([map_coordinates(each, places, order=1, mode="mirror") for each in picture])
+    window = np.cos(np.pi / 2 * ((abs(offsets) / radius - _CLEAR) / (1 - _CLEAR)).clip(0, 1)) ** 2
+    mean = (patch * window).sum((1, 2), keepdims=True) / window.sum()
+    return (mean + window * (patch - mean)).astype(np.float32)
