@@ -9,7 +9,8 @@ endif
 run: setup
 	$(BIN)/python train.py stage=layer23 backend=fused "out=$(OUT)"
 	$(BIN)/python -m laminar_torch.cli.samples "$(OUT)/inputs"
-	$(BIN)/python evaluate.py "input=$(OUT)/inputs" "ckpt=$(OUT)/last.ckpt" "out=$(OUT)/pictures"
+	$(BIN)/python evaluate.py "input=$(OUT)/inputs/gap.png" "ckpt=$(OUT)/last.ckpt" "out=$(OUT)/pictures"
+	$(BIN)/python evaluate.py "input=$(OUT)/inputs/camera.png" "out=$(OUT)/pictures"
 	@echo
 	@echo "The photograph:  $(OUT)/pictures/camera.png"
 	@echo "The gap:         $(OUT)/pictures/gap.png"
@@ -32,6 +33,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/training_step.py
 	$(BIN)/python benchmarks/lissom.py
 	$(BIN)/python benchmarks/columns.py
+	$(BIN)/python benchmarks/photos.py
 
 setup: .venv/installed
 

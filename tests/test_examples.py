@@ -37,6 +37,17 @@ def test_a_user_s_experiment_gets_a_report(monkeypatch):
     assert "Kanizsa square" in Path("mine/report.html").read_text()
 
 
+def test_the_cortex_is_a_torchvision_transform():
+    found = runpy.run_path(str(ROOT / "examples/boundary_transform.py"))["boundaries"]
+    assert found.shape == (1, 128, 128) and 0.02 < (found > 0.2).float().mean() < 0.2
+
+
+def test_the_cortex_is_a_front_end_that_can_be_fine_tuned():
+    result = runpy.run_path(str(ROOT / "examples/cortical_front_end.py"))
+    assert result["tuned_loss"] < result["frozen_loss"] < 0.5
+    assert result["images"].grad.any() and result["cortex"].layer23.horizontal.weight.grad.any()
+
+
 def test_demo_inputs():
     from laminar_torch.cli import samples
 

@@ -1,5 +1,10 @@
 """Measurements. None of them changes the model."""
 
+from laminar_torch.analysis.boundary_matching import (
+    BoundaryScores,
+    boundary_counts,
+    boundary_scores,
+)
 from laminar_torch.analysis.gap import GapResponse, gap_response
 from laminar_torch.analysis.kernel_shape import (
     axis_profile,
@@ -30,6 +35,7 @@ from laminar_torch.analysis.maps import (
     size_preference,
     size_tuning,
 )
+from laminar_torch.analysis.readout import Readout
 from laminar_torch.analysis.rhythms import (
     CrossCorrelation,
     Jitter,
@@ -44,15 +50,18 @@ from laminar_torch.analysis.rhythms import (
     phases,
     synchrony,
 )
+from laminar_torch.analysis.ridges import boundaries, thin_boundaries
 from laminar_torch.analysis.segmentation import Segmentation, segment, synchronous_groups
-from laminar_torch.analysis.tiles import boundaries, settle_in_tiles
+from laminar_torch.analysis.tiles import settle_in_tiles
 
 __all__ = [
+    "BoundaryScores",
     "CrossCorrelation",
     "GapResponse",
     "Jitter",
     "OrientationMap",
     "Pinwheels",
+    "Readout",
     "ReceptiveFields",
     "Segmentation",
     "Tuning",
@@ -60,6 +69,8 @@ __all__ = [
     "axis_profile",
     "bar_tuning",
     "boundaries",
+    "boundary_counts",
+    "boundary_scores",
     "central",
     "column_spacing",
     "correlations",
@@ -89,5 +100,6 @@ __all__ = [
     "size_tuning",
     "synchronous_groups",
     "synchrony",
+    "thin_boundaries",
     "wavelength",
 ]

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from laminar_torch.dynamics.stopping import populations
-from laminar_torch.errors import DivergenceError, InputError, unknown
+from laminar_torch.analysis.readout import read_layer
+from laminar_torch.errors import DivergenceError, InputError
+
+_PIXELS_AT_ONCE = 2**21
 
 
 class _Span(NamedTuple):
@@ -38,42 +40,37 @@ def settle_in_tiles(
     layers: Sequence[str] = ("layer23",),
     *,
     steps: int | None = None,
-    tile: int = 512,
-    margin: int = 32,
+    tile: int | None = None,
+    margin: int | None = None,
     progress: Callable[[list[Any]], Iterable[Any]] = iter,
 ) -> dict[str, Tensor]:
-    """Each named layer's (channel, H, W) activity on a (1, H, W) image, after `steps` steps.
+    """Each named layer's (channel, H, W) activity on a (C, H, W) image, after `steps` steps.
 
-    By default they are those of the model's `viewing_time`.
-    Tiles overlap by twice `margin`, and all run for the same time, so they meet without seams.
-    `progress` may wrap the list of work, as `tqdm` does.
+    "boundaries" may be named too. By default the steps are those of the model's `viewing_time`,
+    and `margin` is its `tile_margin`. Tiles overlap by twice that, and all run for the same time,
+    so they meet without seams. `progress` may wrap the list of work, as `tqdm` does.
     """
-    if image.dim() != 3 or len(image) != 1:
-        raise InputError(f"expected an image of shape (1, height, width), got {tuple(image.shape)}")
+    if image.dim() != 3:
+        raise InputError(f"expected an image of shape (C, height, width), got {tuple(image.shape)}")
+    margin = model.tile_margin if margin is None else margin
+    tile = max(512, 8 * margin) if tile is None else tile
     if not 0 <= 2 * margin < tile:
         raise InputError(f"tile={tile} should be more than twice margin={margin}")
     if steps is None:
         steps = model.params.integration.steps(model.viewing_time)
     like = model.like
     places = list(itertools.product(*(_spans(size, tile, margin) for size in image.shape[1:])))
-    together = min(torch.get_num_threads(), 8)
+    together = max(min(torch.get_num_threads(), _PIXELS_AT_ONCE // tile**2), 1)
     results: dict[str, Tensor] = {}
     for batch in progress([places[i : i + together] for i in range(0, len(places), together)]):
         windows = torch.stack([image[:, y.window, x.window] for y, x in batch])
-        state = populations(model(windows.to(like), steps=steps))
-        sheets = {name: value for name, value in state.items() if value.dim() == 4}
+        state = model(windows.to(like), steps=steps)
         for name in layers:
-            if name not in sheets:
-                raise unknown("layer", name, sheets)
-            if not sheets[name].isfinite().all():
+            sheets = read_layer(model, state, name)
+            if not sheets.isfinite().all():
                 raise DivergenceError("the activity diverged; lower model.integration.dt or gains")
             if name not in results:
-                results[name] = torch.empty(sheets[name].shape[1], *image.shape[1:])
-            for (y, x), activity in zip(batch, sheets[name].cpu(), strict=True):
+                results[name] = torch.empty(sheets.shape[1], *image.shape[1:])
+            for (y, x), activity in zip(batch, sheets.cpu(), strict=True):
                 results[name][:, y.kept, x.kept] = activity[:, y.within, x.within]
     return results
-
-
-def boundaries(layer23: Tensor) -> Tensor:
-    """Boundary strength in [0, 1]: the most active orientation of (…, K, H, W) at each position."""
-    return layer23.amax(-3).clamp(0, 1)

@@ -18,7 +18,7 @@ from omegaconf.errors import GrammarParseError, InterpolationResolutionError, Om
 from laminar_torch.errors import InputError, LaminarError, unknown
 from laminar_torch.resources import CONF
 
-_PATH_KEYS = {"out", "resume", "init", "ckpt", "input", "overlay", "data.path"}
+_PATH_KEYS = {"out", "resume", "init", "ckpt", "input", "bsds", "overlay", "data.path"}
 _ASSIGNMENT = re.compile(r"\+{0,2}([A-Za-z_][\w.]*)=(.*)", re.DOTALL)
 
 Task = Callable[[dict[str, Any], list[str]], None]

@@ -1,4 +1,4 @@
-"""`python evaluate.py experiment=NAME`, or `input=FILE|DIR`."""
+"""`python evaluate.py experiment=NAME`, `input=FILE|DIR` or `bsds=DIR`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,13 +16,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _evaluate(config: dict[str, Any], given: list[str]) -> None:
     request = from_plain(EvaluateRequest, config)
-    mode, other = ("input", "experiment") if request.input else ("experiment", "input")
-    for key in set(given) & ONLY_FOR[other]:
-        raise InputError(f"{key}= is for {other}=, not for {mode}=; leave it out")
+    mode = next(job for job in ONLY_FOR if getattr(request, job))
+    for other in ONLY_FOR.keys() - {mode}:
+        for key in set(given) & ONLY_FOR[other]:
+            raise InputError(f"{key}= is for {other}=, not for {mode}=; leave it out")
     if request.input:
         from laminar_torch.cli.pictures import evaluate_pictures
 
         evaluate_pictures(request)
+    elif request.bsds:
+        from laminar_torch.cli.bsds import evaluate_bsds
+
+        evaluate_bsds(request)
     else:
         from laminar_torch.cli.experiments import evaluate_experiments
 

@@ -1,14 +1,18 @@
 """What `evaluate.py` was asked for, checked. The values are in `conf/evaluate.yaml`."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from laminar_torch.models.backends import Backend
 from laminar_torch.parameters import Count, Location, Positive, parameters
+from laminar_torch.stimuli.degradations import Condition
 from laminar_torch.training.config import TrainerOptions
 
 ONLY_FOR = {
     "input": {"layers", "time", "max_pixels"},
     "experiment": {"seeds", "fraction", "overlay", "overlay_plot"},
+    "bsds": {"split", "condition", "thresholds", "limit"},
 }
 
 
@@ -27,13 +31,19 @@ class EvaluateRequest:
     fraction: Positive | None
     overlay: Location | None
     overlay_plot: str | None
+    bsds: Location | None
+    split: str
+    condition: Condition
+    thresholds: Annotated[int, Field(ge=2, le=1000)]
+    limit: Count | None
     trainer: TrainerOptions = TrainerOptions()
 
     def __post_init__(self) -> None:
-        if not self.input and not self.experiment:
+        jobs = [f"{job}=" for job in ONLY_FOR if getattr(self, job)]
+        if not jobs:
             raise ValueError("nothing to evaluate; give experiment=NAME|all, or input=FILE|FOLDER")
-        if self.input and self.experiment:
-            raise ValueError("experiment= and input= are separate jobs; give only one")
+        if len(jobs) > 1:
+            raise ValueError(f"{' and '.join(sorted(jobs))} are separate jobs; give only one")
         if self.fraction and not self.seeds:
             raise ValueError("fraction= shortens the development of new models; add seeds=N")
         if self.overlay_plot and not self.overlay:

@@ -22,7 +22,7 @@ from laminar_torch.training.folder import fresh_folder
 
 log = logging.getLogger(__name__)
 
-DEFAULT_CHECKPOINT = "layer23"
+DEFAULT_CHECKPOINT = "photos"
 
 
 def evaluate_pictures(request: EvaluateRequest) -> None:
@@ -38,7 +38,8 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
     failed = 0
     for path, stem in zip(paths, _result_stems(paths, out), strict=True):
         try:
-            image = read_image(path, max_pixels=request.max_pixels or MAX_PIXELS)
+            most = request.max_pixels or MAX_PIXELS
+            image = read_image(path, colour=model.takes_colour, max_pixels=most)
         except InputError as error:
             if path == source:
                 raise

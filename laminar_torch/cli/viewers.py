@@ -14,7 +14,7 @@ from laminar_torch import analysis
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError, unknown
-from laminar_torch.reporting.boundaries import write_boundary_picture
+from laminar_torch.reporting.boundaries import write_boundary_picture, write_overlay
 from laminar_torch.reporting.segments import write_segment_picture
 
 # Draws its result for an image at a path, and returns the arrays to save beside it.
@@ -41,11 +41,13 @@ def _boundaries(
     model: Any, steps: int, layers: list[str], image: Tensor, picture: Path
 ) -> dict[str, Tensor]:
     progress = partial(tqdm, desc=picture.stem, delay=3, leave=False, unit=" batches")
-    wanted = list({"layer23", *layers})
+    wanted = list({"boundaries", *layers, *([] if model.broad_ridges else ["layer23"])})
     activity = analysis.settle_in_tiles(model, image, wanted, steps=steps, progress=progress)
-    write_boundary_picture(image, model.layer23.output(activity["layer23"]), picture)
-    arrays = {name: activity[name] for name in layers}
-    return arrays | {"boundaries": analysis.boundaries(activity["layer23"])}
+    if model.broad_ridges:
+        write_overlay(image, activity["boundaries"], picture)
+    else:
+        write_boundary_picture(image, model.layer23.output(activity["layer23"]), picture)
+    return {name: activity[name] for name in layers} | {"boundaries": activity["boundaries"][0]}
 
 
 def _objects(model: Any, steps: int, image: Tensor, picture: Path) -> dict[str, Tensor]:

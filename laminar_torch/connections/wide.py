@@ -18,13 +18,26 @@ class WideKernel(nn.Module):
 
     def forward(self, sheets: Tensor, boundary: Boundary) -> Tensor:
         """From (B, C, H, W) to (B, C, target, H, W)."""
-        (height, width), padded = sheets.shape[-2:], pad(sheets, self.radius, boundary)
-        size = [_smooth(side) for side in padded.shape[-2:]]
         # Transforms of half precision are missing or inexact.
         kind = torch.promote_types(sheets.dtype, torch.float32)
-        kernels = torch.fft.fft(torch.fft.rfft(self.weight.to(kind), size[1]), size[0], -2).conj()
-        spectra = torch.fft.rfft2(padded.to(kind), size)[:, :, None] * kernels
+        (height, width), weight, padded = sheets.shape[-2:], self.weight.to(kind), sheets.to(kind)
+        if boundary == "wrap":  # the transform wraps by itself, so only the kernel must fit
+            size = [height, width]
+            weight = _wrapped(_wrapped(weight, 1, height), 2, width)
+        else:
+            padded = pad(padded, self.radius, boundary)
+            size = [_smooth(side) for side in padded.shape[-2:]]
+        kernels = torch.fft.fft(torch.fft.rfft(weight, size[1]), size[0], -2).conj_physical()
+        spectra = torch.fft.rfft2(padded, size)[:, :, None] * kernels
         return torch.fft.irfft2(spectra, size)[..., :height, :width].to(sheets.dtype)
+
+
+def _wrapped(weight: Tensor, axis: int, size: int) -> Tensor:
+    """The kernel wound round a circle of that size, with its centre first."""
+    shape, side = list(weight.shape), weight.shape[axis]
+    places = (torch.arange(side, device=weight.device) - side // 2) % size
+    shape[axis] = size
+    return weight.new_zeros(shape).index_add(axis, places, weight)
 
 
 def _smooth(least: int) -> int:

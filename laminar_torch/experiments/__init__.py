@@ -1,6 +1,14 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments import attention, columns, laminart, lissom, slissom, synchrony
+from laminar_torch.experiments import (
+    attention,
+    columns,
+    laminart,
+    lissom,
+    photos,
+    slissom,
+    synchrony,
+)
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import Control, cut, replaced
@@ -31,6 +39,7 @@ __all__ = [
     "laminart",
     "lissom",
     "near",
+    "photos",
     "read_curves",
     "replaced",
     "run_experiment",

@@ -33,11 +33,11 @@ class MultiscaleParameters:
     flank_distance: Width = 12.0
     flank_sigmas: tuple[Width, Width] = (6.0, 14.0)
     # A cell is silent below the first share of its strongest rival, and whole above the second.
-    silent_below: NonNegative = 0.7
-    whole_above: Positive = 0.9
-    rival_sigma: Width = 1.5
-    threshold: NonNegative = 0.1
-    gain: NonNegative = 1.0
+    silent_below: NonNegative = 0.68
+    whole_above: Positive = 0.88
+    rival_sigma: Width = 1.0
+    threshold: NonNegative = 0.3
+    gain: NonNegative = 0.06
 
     def __post_init__(self) -> None:
         if self.silent_below >= self.whole_above:
@@ -92,7 +92,8 @@ class MultiscaleCells(nn.Module):
 def _odd(orientations: int, across: float, along: float) -> Tensor:
     """Derivatives of Gaussians, scaled so that a step of 1 gives 1."""
     blobs = oriented_gaussians(orientations, across, along, slope=True)
-    return blobs / blobs.relu().sum((1, 2), keepdim=True)
+    # One factor for all: on the grid, each one's own sum would favour upright edges.
+    return blobs / blobs.relu().sum((1, 2)).mean()
 
 
 def _energy(filters: nn.Module, channels: Tensor, boundary: Boundary) -> Tensor:

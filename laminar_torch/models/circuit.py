@@ -37,6 +37,7 @@ class Circuit(nn.Module):
     # What `scaled` and `cut` act on: for each name, the dotted keys of weights or of gains.
     pathways: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
+    broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -88,6 +89,11 @@ class Circuit(nn.Module):
     def viewing_time(self) -> float:
         """How long a picture is shown, in model time, where the user does not say."""
         return 60.0
+
+    @property
+    def tile_margin(self) -> int:
+        """How far, in pixels, a large picture's tiles must reach beyond the part that is used."""
+        return 32
 
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the same weights, under other parameters."""

@@ -131,6 +131,8 @@ class Laminart(GrowingCortex):
         return self.params.integration.step(field, now)
 
     def fused_obstacle(self) -> str | None:
+        if self.params.integration.method == "semi_implicit_euler":
+            return "it does not integrate by semi_implicit_euler"
         return module_obstacle(self, _FUSED_CLASSES)
 
 

@@ -1,5 +1,6 @@
 """The developing laminar circuit, with eight orientations and a front end for photographs."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary, Coactivity, skipping_silent_sources
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
+from laminar_torch.errors import unknown
 from laminar_torch.models.backends import input_obstacle
-from laminar_torch.models.cortex import CortexParameters, GrowingCortex
+from laminar_torch.models.cortex import CortexParameters, GrowingCortex, LearningParameters
 from laminar_torch.models.inputs import (
     Input,
     at_start,
@@ -22,7 +24,9 @@ from laminar_torch.models.inputs import (
     stop_rule,
 )
 from laminar_torch.models.labels import channel_labels
-from laminar_torch.parameters import Orientations, parameters
+from laminar_torch.parameters import Orientations, flatten, overridden, parameters
+
+_RATES = {f"learning.{name}_rate" for name in ("axon", "synapse", "inhibitory")}
 
 
 @parameters
@@ -30,9 +34,27 @@ class PhotosParameters(CortexParameters):
     orientations: Orientations = 8
     opponent: layers.OpponentParameters = layers.OpponentParameters()
     simple: layers.MultiscaleParameters = layers.MultiscaleParameters()
-    layer23: layers.Layer23Parameters = layers.Layer23Parameters(diameter=21)
+    layer6: layers.Layer6Parameters = layers.Layer6Parameters(feedback_gain=0.1)
+    layer23: layers.Layer23Parameters = layers.Layer23Parameters(
+        threshold=0.32, layer4_gain=3.5, diameter=25
+    )
+    layer23_interneurons: layers.Layer23InterneuronParameters = layers.Layer23InterneuronParameters(
+        speed=1.0
+    )
+    learning: LearningParameters = LearningParameters(
+        axon_rate=0.04,
+        axon_resources=600,
+        axon_competition=0.05,
+        length_gain=17,
+        gradient_width=200,
+        synapse_rate=0.5,
+        contact_margin=0.001,
+        inhibitory_rate=1.0,
+        layer4_inhibition_gain=0.5,
+        layer23_inhibition_gain=0.48,
+    )
     integration: Integration = Integration("semi_implicit_euler", 3.0)
-    stop: StopRule = StopRule(tolerance=1e-3, watch="layer23", min_steps=5, max_steps=60)
+    stop: StopRule = StopRule(tolerance=1e-3, watch="layer23", min_steps=3, max_steps=30)
 
 
 class _Integrated(NamedTuple):
@@ -66,7 +88,7 @@ class Photos(GrowingCortex):
         "colour": ("opponent.red_green_gain", "opponent.blue_yellow_gain"),
         "texture": ("opponent.texture_gain",),
     }
-    takes_colour = True
+    takes_colour = broad_ridges = True
 
     def __init__(self, params: PhotosParameters | None = None) -> None:
         super().__init__(params)
@@ -75,7 +97,11 @@ class Photos(GrowingCortex):
 
     @property
     def viewing_time(self) -> float:
-        return 60.0
+        return 42.0
+
+    @property
+    def tile_margin(self) -> int:
+        return self.simple.reach + int(self.params.layer23.diameter) // 2
 
     def front_end(self, images: Tensor, boundary: Boundary = "reflect") -> Tensor:
         """The simple cells' response to grey or RGB images."""
@@ -127,6 +153,23 @@ class Photos(GrowingCortex):
     def fused_obstacle(self) -> str | None:
         """Only the kernels' sums are compiled, so a user's layers and hooks run on either path."""
         return input_obstacle(self.parameters())
+
+    def learning_rates(self) -> dict[str, float]:
+        rules = self.params.learning
+        inhibitory = dict.fromkeys(
+            ("W_plus", "W_minus", "T_plus", "T_minus"), rules.inhibitory_rate
+        )
+        return {"U": rules.axon_rate, "V": rules.synapse_rate, **inhibitory}
+
+    def adjust(self, changes: Mapping[str, Any]) -> None:
+        self.check_schedule([changes])
+        self.params = overridden(self.params, changes, "model.")
+
+    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
+        for each in changes:
+            for key in flatten(each).keys() - _RATES:
+                raise unknown("adjustable parameter", key, _RATES)
+            overridden(self.params, each, "model.")
 
     def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
         fused = self.backend != "torch" and input_obstacle([state.layer23]) is None

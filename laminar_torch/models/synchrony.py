@@ -78,7 +78,7 @@ class SynchronyParameters:
 
     def __post_init__(self) -> None:
         if self.integration.method == "rk4":
-            raise ValueError("delayed signals hold for a step; use euler or exponential_euler")
+            raise ValueError("delayed signals hold for a step; use one of the Euler methods")
 
     @property
     def preset(self) -> str | None:

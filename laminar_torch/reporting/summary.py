@@ -19,7 +19,7 @@ _SQUARES_PER_ROW, _PLOTS_PER_ROW = 8, 5
 
 def write_summary(run: Run, path: Path) -> None:
     """Draws the model as it stands, above the history of the run."""
-    monitor, record = monitor_for(run.model), run.record
+    monitor, record = monitor_for(run), run.record
     pictures = {
         f"{name} (peak {float(kernel.abs().max()):.3g})": kernel_picture(kernel)
         for name, kernel in monitor.kernels(run.model).items()

@@ -1,5 +1,7 @@
 """Seeded training images, stimuli for experiments, movies, and image files."""
 
+from laminar_torch.stimuli.contours import GaborField, gabor_path
+from laminar_torch.stimuli.degradations import degraded
 from laminar_torch.stimuli.figures import GapFigure, gap_figure
 from laminar_torch.stimuli.folder import Folder, Photographs
 from laminar_torch.stimuli.image_files import read_image
@@ -16,6 +18,7 @@ __all__ = [
     "SOURCES",
     "Bars",
     "Folder",
+    "GaborField",
     "GapFigure",
     "Movie",
     "Noise",
@@ -28,9 +31,11 @@ __all__ = [
     "bar",
     "boxes",
     "dashed_line",
+    "degraded",
     "drifting_grating",
     "flanked_gabor",
     "gabor",
+    "gabor_path",
     "gap_figure",
     "grating",
     "kanizsa_square",

@@ -17,7 +17,7 @@ from pydantic import Field
 
 from laminar_torch.connections import Boundary
 from laminar_torch.errors import InputError
-from laminar_torch.parameters import Count, Location, Positive, parameters
+from laminar_torch.parameters import Count, Location, Positive, Whole, parameters
 from laminar_torch.stimuli.image_files import looks_like_image, read_image, visible_files
 from laminar_torch.stimuli.luminance import planes, value_range
 from laminar_torch.stimuli.patches import turned_patch
@@ -52,21 +52,26 @@ class Folder(Source):
     max_side: Count = 512
     gain: Positive = 2.0
     colour: bool = False  # RGB, for a model that takes it
-    # Each patch is turned and mirrored at random, and fades to its mean outside a disc. Then
-    # neither the pictures nor the borders favour an angle.
-    rotated: bool = False
-    zoom: Annotated[float, Field(ge=1, le=16)] = 1.0  # a rotated patch is enlarged up to this much
+    # Above 0, each patch is shown at so many evenly spread angles in turn, and fades to its mean
+    # outside a disc. Then neither the pictures nor the borders favour an angle.
+    turns: Whole = 0
+    zoom: Annotated[float, Field(ge=1, le=16)] = 1.0  # a turned patch is enlarged up to this much
 
     @property
     def boundary(self) -> Boundary:  # type: ignore[override]
-        return "wrap" if self.rotated else "reflect"
+        return "wrap" if self.turns else "reflect"
 
-    def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
+    def image(self, seed: int, index: int) -> NDArray[np.floating]:
+        patch, turn = divmod(index, self.turns or 1)
+        return self.draw(np.random.default_rng((seed, patch)), turn)
+
+    def draw(self, random: np.random.Generator, turn: int = 0) -> NDArray[np.floating]:
         pixels, places, _ = self._pictures
         start, *shape = places[random.integers(len(places))]
         picture = pixels[start : start + math.prod(shape)].reshape(shape)
-        if self.rotated:
-            patch = turned_patch(picture, (self.height, self.width), self.zoom, random)
+        if self.turns:
+            angle = math.pi * turn / self.turns
+            patch = turned_patch(picture, (self.height, self.width), self.zoom, angle, random)
         else:
             top, left = random.integers([shape[1] - self.height + 1, shape[2] - self.width + 1])
             patch = picture[:, top : top + self.height, left : left + self.width]

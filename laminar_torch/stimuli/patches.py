@@ -7,14 +7,18 @@ _CLEAR = 0.6  # the share of a patch's radius within which it does not fade
 
 
 def turned_patch(
-    picture: NDArray[np.float32], size: tuple[int, int], zoom: float, random: np.random.Generator
+    picture: NDArray[np.float32],
+    size: tuple[int, int],
+    zoom: float,
+    angle: float,
+    random: np.random.Generator,
 ) -> NDArray[np.float32]:
-    """From (channel, H, W), a patch at a random place, angle, handedness and enlargement."""
+    """A (channel, H, W) patch of random place, angle, handedness and size, turned by `angle`."""
     from scipy.ndimage import map_coordinates
 
     dy, dx = (np.arange(side) - (side - 1) / 2 for side in size)
     offsets, radius, step = dx + 1j * dy[:, None], min(size) / 2, zoom ** -random.random()
-    turned = step * np.exp(2j * np.pi * random.random()) * offsets
+    turned = step * np.exp(1j * (2 * np.pi * random.random() + angle)) * offsets
     turned = turned.conj() if random.random() < 0.5 else turned
     y, x = (random.uniform(step * radius, side - step * radius) - 0.5 for side in picture.shape[1:])
     places = [y + turned.imag, x + turned.real]

@@ -31,6 +31,10 @@ class Source:
         """One (height, width) or (eyes, height, width) image, whose only randomness is `random`."""
         raise NotImplementedError
 
+    def image(self, seed: int, index: int) -> NDArray[np.floating]:
+        """By default each image is drawn independently."""
+        return self.draw(np.random.default_rng((seed, index)))
+
     def fingerprint(self) -> str:
         """Identifies whatever the images depend on besides the parameters, such as files."""
         return ""
@@ -41,9 +45,7 @@ class Source:
 
     def batch(self, seed: int, indices: range) -> Tensor:
         """Several images, as (batch, channels, height, width) float32."""
-        images = np.array(
-            [self.draw(np.random.default_rng((seed, i))) for i in indices], np.float32
-        )
+        images = np.array([self.image(seed, i) for i in indices], np.float32)
         return torch.from_numpy(images.reshape(len(images), -1, *images.shape[-2:]))
 
 

@@ -22,7 +22,7 @@ class Dashboard:
     """Measures the model into the run's history and, given a folder, into TensorBoard."""
 
     def __init__(self, run: Run, folder: Path | None) -> None:
-        self.run, self.monitor = run, monitor_for(run.model)
+        self.run, self.monitor = run, monitor_for(run)
         # Hides what a killed run logged after its last checkpoint.
         purge = run.record.images + 1 if run.record.history else None
         self.writer = folder and SummaryWriter(str(folder / "tensorboard"), purge_step=purge)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from laminar_torch.errors import unknown
+from laminar_torch.errors import InputError, unknown
 from laminar_torch.models import Circuit
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.stimuli import Source, make_source
@@ -71,6 +71,8 @@ class Curriculum:
             if phase.images:
                 end = self.total + max(round(phase.images * development.fraction), 1)
                 source = make_source(phase.stimulus, shape=model.input_shape)
+                if getattr(source, "colour", False) and not model.takes_colour:
+                    raise InputError(f"the model {model.name!r} sees no colour; drop data.colour")
                 changes = {key: held.get(key, value) for key, value in phase.parameters.items()}
                 first = self.total if phase.stream is None else phase.stream << 40
                 self.spans.append(Span(name, self.total, end, source, plastic, changes, first))

@@ -4,10 +4,14 @@ from torch import Tensor
 
 from laminar_torch.models import Circuit
 from laminar_torch.registry import Registry
+from laminar_torch.training.run import Run
 
 
 class Monitor:
     """The sum and picture of each kernel. Subclass and register it to watch more of a model."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
 
     def scalars(self, model: Circuit) -> dict[str, float]:
         """Numbers by TensorBoard tag. Those with the same `group/` share a plot in the summary."""
@@ -26,6 +30,7 @@ class Monitor:
 MONITORS: Registry[type[Monitor]] = Registry("monitor")
 
 
-def monitor_for(model: Circuit) -> Monitor:
+def monitor_for(run: Run) -> Monitor:
     """The monitor registered under the model's name, or the plain one."""
-    return MONITORS[model.name]() if model.name in MONITORS else Monitor()
+    name = run.model.name
+    return MONITORS[name](run) if name in MONITORS else Monitor(run)

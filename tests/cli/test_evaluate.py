@@ -20,7 +20,7 @@ def arrays(path):
 
 def test_a_picture_gives_its_boundaries(cli, adult):
     save_gap("gap.png")
-    assert cli("evaluate", "input=gap.png", "out=o", "layers=[layer4]")[0] == 0
+    assert cli("evaluate", "input=gap.png", "out=o", "ckpt=layer23", "layers=[layer4]")[0] == 0
     result, state = arrays("o/gap.npz"), adult(lt.read_image("gap.png")[None], steps=60)
     assert set(result) == {"boundaries", "layer4"} and result["boundaries"].shape == (30, 26)
     np.testing.assert_allclose(result["layer4"], state.layer4[0], atol=1e-4)
@@ -29,7 +29,8 @@ def test_a_picture_gives_its_boundaries(cli, adult):
     with Image.open("o/gap.png") as picture:
         assert picture.height >= 400 and picture.width > picture.height
 
-    cli("evaluate", "input=gap.png", "out=o", "model.layer23.threshold=0.9", "layers=all")
+    stricter = "ckpt=layer23", "model.layer23.threshold=0.9"
+    cli("evaluate", "input=gap.png", "out=o", *stricter, "layers=all")
     assert arrays("o/gap.npz")["boundaries"][figure.gap] < 0.1 and len(arrays("o/gap.npz")) == 9
 
 

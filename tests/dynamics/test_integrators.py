@@ -18,7 +18,10 @@ def logistic(state):
     return {"x": Rate(drive=state["x"], decay=state["x"], speed=2.0)}
 
 
-@pytest.mark.parametrize(("method", "order"), [("euler", 1), ("exponential_euler", 1), ("rk4", 4)])
+@pytest.mark.parametrize(
+    ("method", "order"),
+    [("euler", 1), ("semi_implicit_euler", 1), ("exponential_euler", 1), ("rk4", 4)],
+)
 def test_order_of_convergence(method, order):
     def error(steps):
         state = {"x": torch.tensor([0.1], dtype=torch.float64)}

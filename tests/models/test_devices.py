@@ -6,7 +6,7 @@ from torch._subclasses import FakeTensorMode
 from torch._subclasses.fake_tensor import DataDependentOutputException, unset_fake_temporarily
 
 import laminar_torch as lt
-from laminar_torch.models import Attention, Columns, Laminart, Lissom, Slissom, Synchrony
+from laminar_torch.models import Attention, Columns, Laminart, Lissom, Photos, Slissom, Synchrony
 from laminar_torch.models.columns_anatomy import Sheets
 from tests.helpers import assert_same_state, rectangles, same_weights
 from tests.models.test_columns import WHOLE, learn, random_model
@@ -133,4 +133,11 @@ def test_the_ring_stays_on_the_device(fake_cuda):
 def test_a_slissom_learning_step_stays_on_the_device(fake_cuda):
     model = fake_cuda({"size": 5, "settling_steps": 2}, Slissom)
     state = learn(model, torch.empty(2, 1, 5, 5, device="cuda"))
+    assert {field.device.type for field in state} == {"cuda"}
+
+
+@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
+def test_the_photos_model_stays_on_the_device(fake_cuda, boundary):
+    images = torch.empty(2, 3, 60, 60, device="cuda")
+    state = fake_cuda(kind=Photos)(images, steps=2, boundary=boundary)
     assert {field.device.type for field in state} == {"cuda"}

@@ -1,0 +1,44 @@
+"""A model as one stage of a torch pipeline."""
+
+from typing import Any
+
+from torch import Tensor, nn
+
+from laminar_torch.analysis.ridges import boundaries, thin_boundaries
+from laminar_torch.dynamics.stopping import populations
+from laminar_torch.errors import InputError, unknown
+
+
+def read_layer(model: Any, state: Any, name: str) -> Tensor:
+    """A (B, C, H, W) sheet of a state by name, or its (B, 1, H, W) "boundaries"."""
+    sheets = {key: value for key, value in populations(state).items() if value.dim() == 4}
+    if name == "boundaries" and "layer23" in sheets:
+        return (thin_boundaries if model.broad_ridges else boundaries)(state.layer23)[:, None]
+    if name not in sheets:
+        raise unknown("layer", name, sheets)
+    return sheets[name]
+
+
+class Readout(nn.Module):
+    """Images in and one tensor out, so it fits `nn.Sequential` and torchvision's `Compose`.
+
+    It takes (…, C, H, W), as floats in [0, 1] or as 8-bit integers, or a PIL image. It gives a
+    `layer`'s (…, K, H, W) activity after `steps`, or (…, 1, H, W) "boundaries".
+    """
+
+    def __init__(self, model: Any, layer: str = "layer23", steps: int | None = None) -> None:
+        super().__init__()
+        self.model, self.layer = model, layer
+        self.steps = model.params.integration.steps(model.viewing_time) if steps is None else steps
+
+    def forward(self, images: Any) -> Tensor:
+        if not (isinstance(images, Tensor) and images.is_floating_point()):
+            from torchvision.transforms.v2 import functional
+
+            images = images if isinstance(images, Tensor) else functional.to_image(images)
+            images = functional.to_dtype(images, self.model.like.dtype, scale=True)
+        if images.dim() < 3:
+            raise InputError(f"expected images of (…, C, H, W), got {tuple(images.shape)}")
+        batch = images.as_subclass(Tensor).reshape(-1, *images.shape[-3:])
+        sheets = read_layer(self.model, self.model(batch, steps=self.steps), self.layer)
+        return sheets.contiguous().view(*images.shape[:-3], *sheets.shape[1:])

@@ -1,0 +1,73 @@
+"""The model, its ablations and two classical baselines, as functions from picture to boundaries."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from laminar_torch import analysis
+from laminar_torch.analysis.boundary_matching import TOLERANCE
+from laminar_torch.analysis.ridges import is_crest
+from laminar_torch.stimuli.luminance import luminance
+
+Detector = Callable[[Tensor], Tensor]
+FRONT_END, SURROUND, WHOLE = "front end alone", "+ layer 4's surround", "+ learned grouping"
+_SIGMA, _LOW_THRESHOLD = 2.0, 0.4
+
+
+def gradient(image: Tensor) -> Tensor:
+    """The crests of the luminance's Gaussian gradient."""
+    from scipy.ndimage import gaussian_filter
+
+    grey = luminance(image.permute(1, 2, 0).numpy(), "the picture")
+    dy, dx = (torch.from_numpy(gaussian_filter(grey, _SIGMA, order)) for order in ((1, 0), (0, 1)))
+    return dy.hypot(dx) * is_crest(dy.hypot(dx)[None], dy.atan2(dx)[None])[0]
+
+
+def canny(image: Tensor) -> Tensor:
+    """For each pixel, the highest upper threshold at which Canny's hysteresis keeps it."""
+    from skimage.morphology import reconstruction
+
+    crests = gradient(image).numpy()
+    return torch.from_numpy(reconstruction(crests, crests / _LOW_THRESHOLD)).float()
+
+
+def circuit_detectors(model: Any) -> dict[str, Detector]:
+    """The last two are read from layer 2/3, with H cut and whole."""
+    readout = analysis.Readout(model, "boundaries")
+
+    def front_end(image: Tensor) -> Tensor:
+        return analysis.thin_boundaries(model.front_end(image[None].to(model.like))[0]).cpu()
+
+    def settled(image: Tensor, *cut: str) -> Tensor:
+        with model.cut(*cut):
+            return readout(image.to(model.like))[0].cpu()
+
+    return {FRONT_END: front_end, SURROUND: lambda image: settled(image, "H"), WHOLE: settled}
+
+
+BASELINES: dict[str, Detector] = {"Gaussian gradient": gradient, "Canny": canny}
+
+
+def score(
+    found: Sequence[Tensor],
+    truths: Sequence[Sequence[Any]],
+    thresholds: int,
+    tolerance: float = TOLERANCE,
+    progress: Callable[[Iterable[Any]], Iterable[Any]] = iter,
+) -> analysis.BoundaryScores:
+    """Thresholds keep geometrically fewer pixels, so no detector's scale costs it anything."""
+    strengths = np.sort(np.concatenate([each[each > 0].numpy() for each in found] + [[np.inf]]))
+    kept = np.geomspace(len(strengths), max(len(strengths) / 300, 1), thresholds).round()
+    levels = strengths[-kept.astype(int)]
+    ranks = [(np.searchsorted(levels, each, "right") + 0.5) / (thresholds + 1) for each in found]
+    count = partial(analysis.boundary_counts, thresholds=thresholds, tolerance=tolerance)
+    pool = ThreadPoolExecutor(torch.get_num_threads())
+    try:
+        return analysis.boundary_scores(list(progress(pool.map(count, ranks, truths))))
+    finally:
+        pool.shutdown(cancel_futures=True)

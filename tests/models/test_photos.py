@@ -1,0 +1,155 @@
+import math
+
+import numpy as np
+import pytest
+import skimage.data
+import torch
+from PIL import Image
+
+import laminar_torch as lt
+from laminar_torch.connections import SharedKernel, WideKernel, convolve, skipping_silent_sources
+from laminar_torch.errors import InputError
+from laminar_torch.experiments.photos.completion import bridged
+from laminar_torch.models import Photos
+from tests.helpers import assert_same_state
+
+COFFEE = torch.from_numpy(skimage.data.coffee()).permute(2, 0, 1) / 255
+PATCH = COFFEE[None, :, 60:110, 380:440]
+
+
+@pytest.fixture(scope="module")
+def photos():
+    return lt.load("photos")
+
+
+@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
+@pytest.mark.parametrize(("channels", "size"), [(8, (13, 17)), (3, (2, 5)), (5, (210, 200))])
+@pytest.mark.parametrize("diameter", [1, 9])
+def test_skipping_silent_sources_changes_no_sum(boundary, channels, size, diameter):
+    kernel = SharedKernel(channels, diameter)
+    kernel.weight.copy_(torch.randn_like(kernel.weight).hardshrink() * kernel.window)
+    pre, post = torch.randn(2, 2, channels, *size).hardshrink(1)
+    expected = kernel(pre, boundary), *kernel.coactivity(pre, post, boundary)
+    with skipping_silent_sources():
+        found = kernel(pre, boundary), *kernel.coactivity(pre, post, boundary)
+    for a, b in zip(found, expected, strict=True):
+        torch.testing.assert_close(a.expand_as(b), b, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
+@pytest.mark.parametrize("size", [(20, 31), (3, 4), (1, 1)])
+def test_a_wide_kernel_is_a_convolution(boundary, size):
+    weight, sheets = torch.randn(3, 11, 11), torch.randn(2, 1, *size)
+    expected = convolve(sheets, weight[:, None], boundary)
+    torch.testing.assert_close(
+        WideKernel(weight)(sheets, boundary)[:, 0], expected, atol=1e-4, rtol=0
+    )
+
+
+def test_the_backends_agree():
+    states = [lt.load("photos", backend=each)(PATCH, steps=8) for each in ("torch", "fused")]
+    assert states[0].horizontal.max() > 0.5
+    assert_same_state(*states, atol=1e-4)
+
+
+def test_it_starts_from_zero_weights_with_eight_orientations():
+    kernels = Photos.build().kernels()
+    assert len(kernels["H"]) == 8 and not any(each.any() for each in kernels.values())
+
+
+def test_a_grey_image_and_its_rgb_copy_give_the_same_state(photos):
+    grey = PATCH.mean(1, keepdim=True)
+    assert_same_state(photos(grey, steps=3), photos(grey.expand(-1, 3, -1, -1), steps=3), 1e-3)
+
+
+def test_an_edge_of_colour_alone_is_found_only_with_the_opponent_channels(photos):
+    image = torch.full((1, 3, 40, 40), 0.4)
+    image[:, 0, :, 20:], image[:, 1, :, 20:] = 0.4 + 0.587 / 2, 0.4 - 0.299 / 2
+    readout = lt.analysis.Readout(photos, "boundaries")
+    assert readout(image)[0, 0, :, 19:21].amax(1).min() > 0.3
+    with photos.cut("colour"):
+        assert not readout(image).any()
+
+
+@pytest.mark.parametrize("degrees", [0, 11, 45, 80, 124])
+def test_boundaries_are_thin_and_on_the_edge_at_any_angle(photos, degrees):
+    across = lt.stimuli.canvas.axes((90, 90), (44.3, 44.3), math.radians(degrees))[1]
+    image = 0.3 + 0.4 * (across + 0.5).clamp(0, 1)
+    found = lt.analysis.Readout(photos, "boundaries")(image[None])[0, 25:65, 25:65] > 0.2
+    assert 38 <= found.sum() <= 85 and across[25:65, 25:65][found].abs().max() < 1.5
+
+
+def test_simple_cells_favour_no_orientation(photos):
+    angles = [math.pi * k / 8 for k in range(8)]
+    edges = [(lt.stimuli.canvas.axes((200, 200), None, a)[1] / 2).sigmoid() for a in angles]
+    peaks = photos.front_end(torch.stack(edges)[:, None])[:, :, 100, 100].diagonal()
+    assert peaks.min() > 0.98 * peaks.max()
+
+
+def test_a_gap_is_bridged_between_two_orientations_and_only_through_h(photos):
+    found = bridged(photos, [0, 33.75, 101.25])
+    assert (found.gap > 0.25 * found.edge).all() and (found.gap > 2.5 * found.lone).all()
+    with photos.cut("H"):
+        found = bridged(photos, [0, 33.75, 101.25])
+    assert (found.gap < 0.05 * found.edge).all()
+
+
+@pytest.mark.parametrize("level", [0, 0.5, 1])
+@pytest.mark.parametrize("size", [(1, 1), (2, 70), (33, 31)])
+def test_a_blank_image_has_no_boundaries(photos, level, size):
+    found = lt.analysis.Readout(photos, "boundaries")(torch.full((1, *size), float(level)))
+    assert found.shape == (1, *size) and not found.any()
+
+
+def test_tiles_leave_no_seam(photos):
+    image = COFFEE[:, 100:160, :]
+    whole = photos(image[None], steps=14).layer23[0]
+    tiled = lt.analysis.settle_in_tiles(photos, image, steps=14, tile=300)["layer23"]
+    assert ((tiled - whole).abs() > 0.01).float().mean() < 1e-4
+    cramped = lt.analysis.settle_in_tiles(photos, image, steps=14, tile=110, margin=2)["layer23"]
+    assert ((cramped - whole).abs() > 0.01).float().mean() > 1e-3
+
+
+@pytest.mark.parametrize("image", [PATCH, torch.zeros(1, 1, 20, 20)], ids=["photograph", "black"])
+@pytest.mark.parametrize("layer", ["layer23", "boundaries"])
+def test_gradients_reach_the_image_and_are_finite(photos, image, layer):
+    pixels = image.clone().requires_grad_()
+    lt.analysis.Readout(photos, layer, steps=3)(pixels).sum().backward()
+    assert pixels.grad.isfinite().all() and pixels.grad.any() == image.any()
+
+
+def test_a_readout_takes_pil_and_8_bit_images(photos):
+    readout, pixels = lt.analysis.Readout(photos, steps=2), skimage.data.coffee()[60:110, 380:440]
+    for given in (Image.fromarray(pixels), torch.from_numpy(pixels.copy()).permute(2, 0, 1)):
+        torch.testing.assert_close(readout(given), readout(PATCH)[0], atol=1e-4, rtol=0)
+
+
+def test_turned_patches_are_one_patch_at_even_angles():
+    source = lt.stimuli.Photographs(height=32, width=32, colour=True, turns=2, gain=1)
+    first, second, other = source.batch(0, range(3))
+    turned = [first.rot90(k, (1, 2)) for k in (1, 3)]
+    assert min((second - each).abs().max() for each in turned) < 1e-4 < (other - first).abs().max()
+
+
+def test_colour_is_read_on_request(tmp_path):
+    Image.fromarray(np.array([[[255, 0, 51, 255], [0, 0, 0, 0]]], np.uint8)).save(
+        tmp_path / "a.png"
+    )
+    expected = torch.tensor([[[1.0, 1]], [[0, 1]], [[0.2, 1]]])
+    torch.testing.assert_close(lt.read_image(tmp_path / "a.png", colour=True), expected)
+
+
+def test_a_gabor_path_runs_along_its_elements():
+    field = lt.stimuli.gabor_path((128, 128), math.radians(30), seed=3)
+    steps, angles = field.places[:6].diff(dim=0), field.angles[:6]
+    assert torch.allclose(angles.diff().abs(), torch.tensor(math.radians(30)), atol=1e-5)
+    between = (angles[1:] + angles[:-1]) / 2
+    torch.testing.assert_close(steps, 16 * torch.stack([-between.cos(), between.sin()], 1))
+    assert torch.pdist(field.places).min() > 14
+
+
+def test_bad_images_are_refused(photos):
+    with pytest.raises(InputError, match="1 or 3"):
+        photos(torch.zeros(1, 4, 8, 8))
+    with pytest.raises(InputError, match="layer23"):
+        lt.analysis.Readout(photos, "layer32")(PATCH)
