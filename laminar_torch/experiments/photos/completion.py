@@ -87,7 +87,7 @@ def completion(subject: Subject) -> Measurement:
         "end to end": bridged(subject.model, DEGREES.tolist()),
         "side by side": bridged(subject.model, DEGREES.tolist(), 16, 20),
     }
-    edge, gap, lone = (torch.cat([each[i] for each in found.values()]) for i in range(3))
+    edge, gap, lone = torch.cat([torch.stack(each[:3]) for each in found.values()], 1)
     values = {
         "gap / edge, worst angle": (gap / edge).min(),
         "two blocks / one, worst angle": min(map(ratio, gap, lone)),

@@ -64,7 +64,8 @@ def score(
     strengths = np.sort(np.concatenate([each[each > 0].numpy() for each in found] + [[np.inf]]))
     kept = np.geomspace(len(strengths), max(len(strengths) / 300, 1), thresholds).round()
     levels = strengths[-kept.astype(int)]
-    ranks = [(np.searchsorted(levels, each, "right") + 0.5) / (thresholds + 1) for each in found]
+    passed = (np.searchsorted(levels, each.numpy(), "right") for each in found)
+    ranks = [(each + 0.5) / (thresholds + 1) for each in passed]
     count = partial(analysis.boundary_counts, thresholds=thresholds, tolerance=tolerance)
     pool = ThreadPoolExecutor(torch.get_num_threads())
     try:
