@@ -16,7 +16,7 @@ def tables(rows: list[Row]) -> str:
     lines = []
     for paper, own in by_paper(rows).items():
         seeds = max(len(row["seeds"]) for row in own)
-        lines += [f"## {paper}", "", f"**{tally(own)}**, over {seeds} seeds.", ""]
+        lines += [f"## {paper}", "", f"**{tally(own)}**, over {seeds} seed{'s' * (seeds > 1)}.", ""]
         lines += ["| Fig. | Claim | Verdict | Measured (accepted) | Printed |", "|---" * 5 + "|"]
         lines += [_line(row) for row in own] + [""]
         notes = [row for row in own if row["note"]]

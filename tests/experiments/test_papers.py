@@ -14,7 +14,7 @@ DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())
 HOLDS = ("reproduced", "fitted")
 
 
-# These develop further models, or learn from thousands of images.
+# These develop further models, or settle on hundreds of images.
 SLOW = {
     "strabismus",
     "normal_vision",
@@ -23,6 +23,10 @@ SLOW = {
     "scotoma",
     "cortical_lesion",
     "early_adaptation",
+    "association_field",
+    "completion",
+    "gabor_path",
+    "degraded_outlines",
 }
 
 

@@ -66,11 +66,13 @@ def test_every_seed_ends_near_an_independent_implementation(runs, seed):
     assert totals == pytest.approx([4.07, 5.57, 0.65, 0.36], rel=0.15)
 
 
-def test_a_twelve_megapixel_photograph_fits_in_memory(tmp_path):
+@pytest.mark.parametrize("model", ["layer23", "photos"])
+def test_a_twelve_megapixel_photograph_fits_in_memory(tmp_path, model):
     Image.fromarray(np.tile(skimage.data.astronaut(), (6, 8, 1))[:3000, :4000]).save(
         tmp_path / "large.jpg"
     )
-    memory = peak_memory("evaluate.py", f"input={tmp_path}/large.jpg", f"out={tmp_path}/out")
+    options = f"input={tmp_path}/large.jpg", f"ckpt={model}", f"out={tmp_path}/out"
+    memory = peak_memory("evaluate.py", *options)
     print(f"{memory / GIGABYTE:.2f} GB")
     with np.load(tmp_path / "out/large.npz") as result:
         assert result["boundaries"].shape == (3000, 4000) and result["boundaries"].max() > 0.2

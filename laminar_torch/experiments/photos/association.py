@@ -64,6 +64,7 @@ SCRAMBLED = replaced("H's weights shuffled", _scrambled)
         [above("correlation with co-occurrence", 0.7)],
         SCRAMBLED,
         plots=["field"],
+        note="H grows as about the cube of coactivity, so it is much sharper than the statistics.",
     ),
 )
 def association_field(subject: Subject) -> Measurement:

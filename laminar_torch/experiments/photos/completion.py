@@ -158,8 +158,8 @@ def kanizsa(subject: Subject) -> Measurement:
             below("correlation with the bend", -0.8),
         ],
         NO_H,
-        note="The front end's long filters favour a straight path by themselves, so the claim also "
-        "asks layer 2/3 to do better than they do.",
+        note="Detection does fall with the bend, but the front end's long filters give that by "
+        "themselves. Few of these crowded Gabors pass layer 2/3's threshold.",
     )
 )
 def gabor_path(subject: Subject) -> Measurement:

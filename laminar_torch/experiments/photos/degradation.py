@@ -34,7 +34,7 @@ def _blob(seed: int) -> tuple[Tensor, Any]:
     return 0.3 + 0.4 * shape, thin(find_boundaries(shape[0].numpy() > 0.5))
 
 
-def _helps(text: str, condition: str, note: str = "") -> Claim:
+def _helps(text: str, condition: str, note: str) -> Claim:
     return Claim(
         f"Learned grouping finds more of an outline {text}.",
         [above(f"gain in F, {condition}", 0.02)],
@@ -46,9 +46,9 @@ def _helps(text: str, condition: str, note: str = "") -> Claim:
 
 
 @PAPER.experiment(
-    _helps("in noise", "noise"),
-    _helps("at low contrast", "low_contrast"),
-    _helps("behind occluders", "occluders"),
+    _helps("in noise", "noise", "On a curve it adds spurs along the tangent."),
+    _helps("at low contrast", "low_contrast", "Faint edges stay below layer 2/3's threshold."),
+    _helps("behind occluders", "occluders", "The spurs cost as much as the bridged gaps gain."),
 )
 def degraded_outlines(subject: Subject) -> Measurement:
     """The best F of eight smooth shapes, within 2 pixels, against the same circuit with H = 0."""
