@@ -84,7 +84,7 @@ def test_inputs_are_never_overwritten(cli):
         (["input=gap.png", "ckpt=layer32"], "did you mean 'layer23'?"),
         (["input=gap.png", "out=notes.txt"], "cannot write to notes.txt"),
         (["input=gap.png", "layers=[layer5]"], "unknown layer 'layer5'"),
-        (["input=gap.png", "model.lgn.speed=50"], "diverged"),
+        (["input=gap.png", "ckpt=layer23", "model.lgn.speed=50"], "diverged"),
         (["input=${odd}.png"], "${"),
     ],
 )

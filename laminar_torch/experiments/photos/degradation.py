@@ -16,6 +16,7 @@ from laminar_torch.stimuli.canvas import coverage
 from laminar_torch.stimuli.degradations import CONDITIONS, degraded
 
 SIZE, SCENES, TOLERANCE = (112, 112), 8, 2.0  # the tolerance is in pixels
+THRESHOLDS = 200  # F peaks sharply where outline and ground separate well
 
 
 def _blob(seed: int) -> tuple[Tensor, Any]:
@@ -46,9 +47,9 @@ def _helps(text: str, condition: str, note: str) -> Claim:
 
 
 @PAPER.experiment(
-    _helps("in noise", "noise", "On a curve it adds spurs along the tangent."),
+    _helps("in noise", "noise", "The front end alone already finds nearly all of it."),
     _helps("at low contrast", "low_contrast", "Faint edges stay below layer 2/3's threshold."),
-    _helps("behind occluders", "occluders", "The spurs cost as much as the bridged gaps gain."),
+    _helps("behind occluders", "occluders", "The gain falls just short of the bound."),
 )
 def degraded_outlines(subject: Subject) -> Measurement:
     """The best F of eight smooth shapes, within 2 pixels, against the same circuit with H = 0."""
@@ -62,7 +63,7 @@ def degraded_outlines(subject: Subject) -> Measurement:
         firsts, examples[condition] = {}, shown[0].image
         for name, detect in detectors.items():
             found = [detect(each.image) * each.scored for each in shown]
-            scores[name].append(score(found, truths, 20, TOLERANCE / math.hypot(*SIZE)).ods)
+            scores[name].append(score(found, truths, THRESHOLDS, TOLERANCE / math.hypot(*SIZE)).ods)
             firsts[name] = found[0][None] / found[0].max().clamp(min=torch.finfo().tiny)
         values[f"F, {condition}"] = scores[WHOLE][-1]
         values[f"gain in F, {condition}"] = scores[WHOLE][-1] - scores[SURROUND][-1]
