@@ -206,4 +206,5 @@ def test_bad_input_gets_one_line_and_leaves_nothing(refused, arguments, message)
 
 def test_help(cli):
     code, output, _ = cli("train", "--help")
-    assert code == 0 and "resume=CKPT" in output and "stage: layer23" in output
+    stages = next(line for line in output.splitlines() if line.startswith("stage: "))
+    assert code == 0 and "resume=CKPT" in output and "layer23," in stages
