@@ -2,6 +2,7 @@
 defaults:
   - override /hydra/job_logging: none
   - override /hydra/hydra_logging: none
+  - override /hydra/launcher: joblib
   - _self_
 
 hydra:
@@ -9,5 +10,4 @@ hydra:
   run:
     dir: .
   sweep:
-    dir: runs/sweeps/${now:%Y-%m-%d_%H-%M-%S}
     subdir: .

@@ -4,36 +4,28 @@ defaults:
 
 experiment: null
 input: null
+bsds: null
 ckpt: null
 out: null
 model: {}
-backend: auto
-layers: []
-time: null
-max_pixels: null
-seeds: null
-fraction: null
-overlay: null
-overlay_plot: null
-bsds: null
-split: val
-condition: clean
-thresholds: 30
-limit: null
+plugins: []
 
 hydra:
   help:
     template: |
       Tests a paper's claims, or runs a developed model on pictures.
 
-        python evaluate.py experiment=NAME|all [key=value ...]
-        python evaluate.py input=FILE|DIR [key=value ...]
-        python evaluate.py bsds=DIR [key=value ...]
+        laminar-evaluate experiment=NAME|all [key=value ...]
+        laminar-evaluate input=FILE|DIR [key=value ...]
+        laminar-evaluate bsds=DIR [key=value ...]
+
+      In a checkout, that is: python evaluate.py
 
       ckpt=PATH|NAME       a checkpoint; by default the shipped one
       out=DIR              where to write; by default a new folder under runs/
       backend=auto         auto, torch or fused
       model.KEY=VALUE      any parameter, such as model.layer23.threshold=0.12
+      plugins=FILE.py      your own models, stimuli and experiments
       trainer.accelerator=auto     auto, cpu or cuda
 
       With experiment= (laminart, attention, lissom, slissom, synchrony, columns, photos,
@@ -53,3 +45,11 @@ hydra:
       condition=clean      clean, noise, low_contrast or occluders
       thresholds=30        points on each precision-recall curve
       limit=N              only so many pictures
+
+      With -m, each a,b,c is swept, and out= is the sweep's folder:
+      hydra.launcher.n_jobs=N      jobs side by side; by default one per GPU, or per core
+      sweep.gpus=[0,1]             the GPUs to lease; by default all
+      sweep.jobs_per_gpu=1
+      sweep.threads=N              per job; by default its share of the cores
+      sweep.measures=[NAME,...]    the columns to plot
+      hydra/launcher=slurm         submits the jobs to a cluster

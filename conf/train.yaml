@@ -11,6 +11,8 @@ batch_size: 1
 out: null
 resume: null
 init: null
+experiment: null
+plugins: []
 model: {}
 
 hydra:
@@ -18,9 +20,11 @@ hydra:
     template: |
       Develops a model by local learning laws.
 
-        python train.py stage=layer23 [key=value ...]
+        laminar-train stage=layer23 [key=value ...]
 
-      preset=NAME          for the subplate's stages: patches, or printed
+      In a checkout, that is: python train.py
+
+      preset=NAME          printed, for the paper's own constants, where the stage has it
       seed=0               chooses the training images
       out=DIR              where to write; by default a new folder under runs/
       fraction=1.0         scales the length of every phase
@@ -28,6 +32,9 @@ hydra:
       resume=CKPT          continues a run exactly
       init=CKPT            starts a new run from saved weights
       data=folder data.path=DIR    trains on your pictures
+      experiment=NAME      ends the run with that experiment, in out/report
+      plugins=FILE.py      your own models, stimuli and experiments
+      --config-dir DIR     your own stages, as DIR/stage/NAME.yaml
       backend=auto         auto, torch or fused
       compile=false        runs each settling step as one torch.compile graph
       checkpoints=20       times that last.ckpt is written
@@ -35,5 +42,13 @@ hydra:
       reports=100          times that TensorBoard is updated
       model.KEY=VALUE      any parameter, such as model.layer23.threshold=0.12
       trainer.KEY=VALUE    accelerator, devices, enable_progress_bar, max_steps, max_time
+
+      With -m, each a,b,c is swept, and out= is the sweep's folder:
+      hydra.launcher.n_jobs=N      jobs side by side; by default one per GPU, or per core
+      sweep.gpus=[0,1]             the GPUs to lease; by default all
+      sweep.jobs_per_gpu=1
+      sweep.threads=N              per job; by default its share of the cores
+      sweep.measures=[NAME,...]    the columns to plot
+      hydra/launcher=slurm         submits the jobs to a cluster
 
       $APP_CONFIG_GROUPS

@@ -65,7 +65,7 @@ class Checkpoint(NamedTuple):
         if self.model not in MODELS:
             raise CheckpointError(
                 f"{self.path} holds a model named {self.model!r}, which is not registered; "
-                "first import the module that defines it"
+                "first import the module that defines it, or give a command plugins=FILE.py"
             )
         kind = MODELS[self.model]
         try:

@@ -24,6 +24,10 @@ class DivergenceError(LaminarError, ArithmeticError):
     """Activity or weights grew without bound."""
 
 
+class RankError(LaminarError, RuntimeError):
+    """One process of a run on several devices ended before the others."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, suggesting the nearest."""
     name, choices = str(name), sorted(known)

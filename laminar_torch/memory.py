@@ -5,14 +5,16 @@ from pathlib import Path
 from laminar_torch.errors import InputError
 
 # Python, torch, Lightning and Numba, and the temporaries of a step.
-_OVERHEAD = 0.9e9
+PROCESS_BYTES = 0.9e9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def require_memory(weights: float, what: str, remedy: str, capacity: float | None = None) -> None:
+def require_memory(
+    weights: float, what: str, remedy: str, capacity: float | None = None, processes: int = 1
+) -> None:
     """Raises if that many bytes of `weights` exceed `capacity`: by default, the host's memory."""
-    needed = 1.2 * weights + _OVERHEAD
-    if weights < 1e8:
+    needed = processes * (1.2 * weights + PROCESS_BYTES)
+    if weights < 1e8 and processes == 1:
         return
     capacity = capacity or host_memory()
     if needed > capacity:

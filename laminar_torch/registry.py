@@ -1,5 +1,7 @@
-"""Names that configs and checkpoints may use. Nothing is ever imported by name."""
+"""Names that configs and checkpoints may use. No file can make one be imported."""
 
+import importlib
+import pkgutil
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
@@ -35,3 +37,9 @@ class Registry(Generic[T]):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
+
+
+def import_members(package: str) -> None:
+    """Imports each module of one of our packages, so that a new file registers itself."""
+    for member in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        importlib.import_module(f"{package}.{member.name}")

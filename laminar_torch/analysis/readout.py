@@ -29,7 +29,7 @@ class Readout(nn.Module):
     def __init__(self, model: Any, layer: str = "layer23", steps: int | None = None) -> None:
         super().__init__()
         self.model, self.layer = model, layer
-        self.steps = model.params.integration.steps(model.viewing_time) if steps is None else steps
+        self.steps = model.viewing_steps if steps is None else steps
 
     def forward(self, images: Any) -> Tensor:
         if not (isinstance(images, Tensor) and images.is_floating_point()):

@@ -57,7 +57,7 @@ def settle_in_tiles(
     if not 0 <= 2 * margin < tile:
         raise InputError(f"tile={tile} should be more than twice margin={margin}")
     if steps is None:
-        steps = model.params.integration.steps(model.viewing_time)
+        steps = model.viewing_steps
     like = model.like
     places = list(itertools.product(*(_spans(size, tile, margin) for size in image.shape[1:])))
     together = max(min(torch.get_num_threads(), _PIXELS_AT_ONCE // tile**2), 1)

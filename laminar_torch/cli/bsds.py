@@ -4,6 +4,7 @@ import json
 import logging
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import torch
 from tqdm import tqdm
@@ -13,26 +14,27 @@ from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.errors import CheckpointError
 from laminar_torch.experiments import Curve, Plot
 from laminar_torch.experiments.photos.detectors import BASELINES, circuit_detectors, score
-from laminar_torch.files import writable_folder, write_text
+from laminar_torch.files import write_text
+from laminar_torch.models import Photos
 from laminar_torch.reporting.plots import save_plot
 from laminar_torch.reporting.tables import plot_numbers
 from laminar_torch.stimuli.bsds import read_bsds
 from laminar_torch.stimuli.degradations import degraded
 from laminar_torch.training.devices import choose_device
-from laminar_torch.training.folder import fresh_folder
+from laminar_torch.training.folder import output_folder
 
 log = logging.getLogger(__name__)
 
 
 @torch.no_grad()
-def evaluate_bsds(request: EvaluateRequest) -> None:
+def evaluate_bsds(request: EvaluateRequest) -> dict[str, float]:
     """Scores the baselines, the model's ablations and the model, all through one scorer."""
     model = checkpoint.load(request.ckpt or "photos", request.model)
-    if not hasattr(model, "front_end"):
+    if not isinstance(model, Photos):
         raise CheckpointError(f"bsds= cannot score {model.name!r}; give a ckpt= of stage=photos")
     model.to(choose_device(request.trainer, request.backend)).backend = request.backend
     labelled = read_bsds(Path(request.bsds or "").expanduser(), request.split, request.limit)
-    out = writable_folder(Path(request.out).expanduser()) if request.out else fresh_folder("bsds")
+    out = output_folder(request.out, "bsds")
     shown = [degraded(each.image, request.condition, n) for n, each in enumerate(labelled)]
     truths = [
         [mask & seen.scored.numpy() for mask in each.truths]
@@ -41,7 +43,8 @@ def evaluate_bsds(request: EvaluateRequest) -> None:
     settings = {key: getattr(request, key) for key in ("split", "condition", "thresholds")}
     log.info("%d pictures of %s, %s", len(shown), request.split, request.condition)
     log.info("%-24s%7s%7s%7s", "", "ODS", "OIS", "AP")
-    rows, curves = [], []
+    rows: list[dict[str, Any]] = []
+    curves = []
     for name, detect in (BASELINES | circuit_detectors(model)).items():
         quiet = not request.trainer.enable_progress_bar
         progress = partial(tqdm, desc=name, total=len(shown), leave=False, disable=quiet)
@@ -55,3 +58,4 @@ def evaluate_bsds(request: EvaluateRequest) -> None:
     save_plot(plot, out / "precision_recall.svg")
     write_text(out / "precision_recall.csv", plot_numbers({request.condition: [plot]}))
     log.info("Scores: %s", out / "scores.json")
+    return {f"{key}/{row['method']}": row[key] for key in ("ods", "ois", "ap") for row in rows}

@@ -1,5 +1,6 @@
-"""What `evaluate.py` was asked for, checked. The values are in `conf/evaluate.yaml`."""
+"""What `evaluate.py` was asked for, checked."""
 
+import dataclasses
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -18,24 +19,24 @@ ONLY_FOR = {
 
 @parameters
 class EvaluateRequest:
-    experiment: str | list[str] | None
-    input: Location | None
-    ckpt: Location | None
-    out: Location | None
-    model: dict[str, Any]
-    backend: Backend
-    layers: list[str] | str
-    time: Positive | None
-    max_pixels: Count | None
-    seeds: Count | None
-    fraction: Positive | None
-    overlay: Location | None
-    overlay_plot: str | None
-    bsds: Location | None
-    split: str
-    condition: Condition
-    thresholds: Annotated[int, Field(ge=2, le=1000)]
-    limit: Count | None
+    experiment: str | list[str] | None = None
+    input: Location | None = None
+    bsds: Location | None = None
+    ckpt: Location | None = None
+    out: Location | None = None
+    model: dict[str, Any] = dataclasses.field(default_factory=dict)
+    backend: Backend = "auto"
+    layers: list[str] | str = dataclasses.field(default_factory=list)
+    time: Positive | None = None
+    max_pixels: Count | None = None
+    seeds: Count | None = None
+    fraction: Positive | None = None
+    overlay: Location | None = None
+    overlay_plot: str | None = None
+    split: str = "val"
+    condition: Condition = "clean"
+    thresholds: Annotated[int, Field(ge=2, le=1000)] = 30
+    limit: Count | None = None
     trainer: TrainerOptions = TrainerOptions()
 
     def __post_init__(self) -> None:
@@ -44,6 +45,8 @@ class EvaluateRequest:
             raise ValueError("nothing to evaluate; give experiment=NAME|all, or input=FILE|FOLDER")
         if len(jobs) > 1:
             raise ValueError(f"{' and '.join(sorted(jobs))} are separate jobs; give only one")
+        if self.trainer.ranks > 1:
+            raise ValueError("an evaluation uses one device; sweep over several with -m")
         if self.fraction and not self.seeds:
             raise ValueError("fraction= shortens the development of new models; add seeds=N")
         if self.overlay_plot and not self.overlay:

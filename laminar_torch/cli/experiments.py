@@ -9,12 +9,12 @@ from typing import Any
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.cli.command import program
+from laminar_torch.cli.console import program
 from laminar_torch.cli.evaluate_request import EvaluateRequest
-from laminar_torch.errors import CheckpointError, InputError, unknown
+from laminar_torch.cli.subjects import choose_checkpoints, share_overrides
+from laminar_torch.errors import InputError, unknown
 from laminar_torch.experiments import (
     Curve,
-    Experiment,
     Outcome,
     Plot,
     Subject,
@@ -23,32 +23,31 @@ from laminar_torch.experiments import (
     select,
 )
 from laminar_torch.experiments.cohort import Nursery
-from laminar_torch.files import writable_folder
-from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.parameters import flatten
 from laminar_torch.reporting import results
 from laminar_torch.reporting.report import write_report
 from laminar_torch.training.config import Execution
 from laminar_torch.training.devices import choose_device
-from laminar_torch.training.folder import fresh_folder
+from laminar_torch.training.folder import output_folder
 from laminar_torch.training.run import read_training
 
 log = logging.getLogger(__name__)
 
 
-def evaluate_experiments(request: EvaluateRequest) -> None:
+def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
     """Measures, judges and reports. Whatever can be refused is refused before any of that."""
     experiments = select(request.experiment or ())
     if request.overlay and len(experiments) > 1:
         raise InputError(f"overlay= needs one experiment, such as experiment={experiments[0].name}")
     overlay = read_curves(request.overlay) if request.overlay else []
-    saved = _checkpoints(experiments, request.ckpt)
-    overrides = _overrides(saved, flatten(request.model))
+    saved = choose_checkpoints(experiments, request.ckpt)
+    overrides = share_overrides(saved, flatten(request.model))
     # New seeds may have other shapes than the checkpoint, so then only its parameters are checked.
     cohorts = {} if request.seeds else {n: [Subject.of(saved[n], overrides[n])] for n in saved}
     for name in saved:
         saved[name].read_parameters(overrides[name])
     device = choose_device(request.trainer, request.backend)
-    out = writable_folder(Path(request.out).expanduser()) if request.out else fresh_folder("report")
+    out = output_folder(request.out, "report")
     nursery = Nursery(
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
     )
@@ -60,72 +59,38 @@ def evaluate_experiments(request: EvaluateRequest) -> None:
         for subject in cohorts[name]:
             # Time courses need the torch path, so `fused` means wherever it can run.
             subject.model.to(device).backend = "torch" if request.backend == "torch" else "auto"
-    outcomes, commands, sources = [], {}, defaultdict[str, dict[str, None]](dict)
-    for experiment in experiments:
-        outcome = run_experiment(
-            experiment, cohorts[experiment.checkpoint], printed.get(experiment.checkpoint)
-        )
-        outcomes.append(_overlaid(outcome, overlay, request.overlay_plot) if overlay else outcome)
-        statuses = [verdict.status.replace("_", " ") for verdict in outcome.verdicts]
-        log.info("%s: %s", experiment.name, ", ".join(statuses) or outcome.why_not_run or "drawn")
-        measured = request, saved[experiment.checkpoint], overrides[experiment.checkpoint]
-        arguments = [f"experiment={experiment.name}", *_settings(*measured)]
-        commands[experiment.name] = shlex.join([*program("evaluate"), *arguments])
-        sources[experiment.paper.citation][_source(*measured)] = None
-    said = {citation: f"Measured on {'; '.join(each)}." for citation, each in sources.items()}
-    for citation, rows in results.by_paper(write_report(outcomes, out, commands, said)).items():
-        log.info("%s: %s", citation, results.tally(rows))
-    log.info("Report: %s", out / "report.html")
+    outcomes, commands = list[Outcome](), dict[str, str]()
+    sources = defaultdict[str, dict[str, None]](dict)
 
+    def report(folder: Path) -> list[results.Row]:
+        said = {citation: f"Measured on {'; '.join(each)}." for citation, each in sources.items()}
+        rows = write_report(outcomes, folder, commands, said)
+        for citation, own in results.by_paper(rows).items():
+            log.info("%s: %s", citation, results.tally(own))
+        log.info("Report: %s", folder / "report.html")
+        return rows
 
-def _checkpoints(experiments: list[Experiment], given: str | None) -> dict[str, Checkpoint]:
-    """What to measure for each default checkpoint: `ckpt=` where that fits, else the default."""
-    defaults = {
-        name: checkpoint.read(name) for name in dict.fromkeys(e.checkpoint for e in experiments)
-    }
-    if given is None:
-        return defaults
-    saved, first = checkpoint.read(given), experiments[0]
-    fitting = [name for name, default in defaults.items() if default.model == saved.model]
-    if not fitting:
-        raise CheckpointError(
-            f"{given} holds the model {saved.model!r}, but {first.name} measures "
-            f"{defaults[first.checkpoint].model!r}; give one of that model, or leave ckpt= out"
-        )
-    # Where a paper has several developments of one model, each experiment needs its own.
-    stage = read_training(saved)[0].stage.name if saved.training else None
-    papers = {each.paper.name for each in experiments if each.checkpoint in fitting}
-    if any(each.checkpoint == stage for each in select(sorted(papers))):
-        if stage not in fitting:
-            raise CheckpointError(
-                f"{given} is from stage={stage}; give one from stage={fitting[0]}"
-            )
-        fitting = [stage]
-    else:
-        fitting = [name for name in fitting if _same_input(defaults[name], saved)][:1] or fitting[
-            :1
-        ]
-    for name in defaults.keys() - set(fitting):
-        log.warning("experiments on %s use the shipped one, not %s", name, given)
-    return {name: saved if name in fitting else default for name, default in defaults.items()}
-
-
-def _same_input(first: Checkpoint, second: Checkpoint) -> bool:
-    return first.parameters.get("eyes") == second.parameters.get("eyes")
-
-
-def _overrides(saved: dict[str, Checkpoint], given: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Each `model.KEY` goes to the models that have it, and at least one must."""
-    keys = {name: flatten(to_plain(each.read_parameters())) for name, each in saved.items()}
-    known = {key for each in keys.values() for key in each}
-    for key in given.keys() - known:
-        raise unknown("key", f"model.{key}", (f"model.{each}" for each in known))
-    return {name: {k: v for k, v in given.items() if k in keys[name]} for name in saved}
+    try:
+        for experiment in experiments:
+            name = experiment.checkpoint
+            measured = request, saved[name], overrides[name]
+            arguments = [f"experiment={experiment.name}", *_settings(*measured)]
+            commands[experiment.name] = shlex.join([*program("evaluate"), *arguments])
+            sources[experiment.paper.citation][_source(*measured)] = None
+            outcome = run_experiment(experiment, cohorts[name], printed.get(name))
+            outcomes.append(_overlaid(outcome, overlay, request.overlay_plot))
+            statuses = ", ".join(verdict.status.replace("_", " ") for verdict in outcome.verdicts)
+            log.info("%s: %s", experiment.name, statuses or outcome.why_not_run or "drawn")
+    except BaseException:
+        if outcomes:  # they may have taken hours
+            report(out / "unfinished")
+        raise
+    return results.measures(report(out))
 
 
 def _overlaid(outcome: Outcome, curves: list[Curve], name: str | None) -> Outcome:
     """Adds the user's data to the named plot, or to the first one with axes."""
-    if not outcome.measured:
+    if not (curves and outcome.measured):
         return outcome
     plots = {key: p for key, p in outcome.measured[0].plots.items() if isinstance(p, Plot)}
     if not plots:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from laminar_torch import checkpoint
-from laminar_torch.cli.command import run_command
+from laminar_torch.cli.command import Command
 from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.experiments.attention import fitting, with_developed_kernels
 from laminar_torch.files import writable_folder
@@ -27,7 +27,7 @@ class _Request:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the command; `arguments` default to the process's own."""
-    run_command("fit_attention", _build, arguments)
+    Command("fit_attention", _build).main(arguments)
 
 
 def _build(config: dict[str, Any], given: list[str]) -> None:

@@ -10,7 +10,7 @@ from laminar_torch import checkpoint
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.viewers import viewer
 from laminar_torch.errors import InputError
-from laminar_torch.files import atomic_write, writable_folder
+from laminar_torch.files import atomic_write
 from laminar_torch.stimuli.image_files import (
     MAX_PIXELS,
     looks_like_image,
@@ -18,14 +18,14 @@ from laminar_torch.stimuli.image_files import (
     visible_files,
 )
 from laminar_torch.training.devices import choose_device
-from laminar_torch.training.folder import fresh_folder
+from laminar_torch.training.folder import output_folder
 
 log = logging.getLogger(__name__)
 
 DEFAULT_CHECKPOINT = "photos"
 
 
-def evaluate_pictures(request: EvaluateRequest) -> None:
+def evaluate_pictures(request: EvaluateRequest) -> dict[str, float]:
     """Writes `<stem>.png` and `<stem>.npz` for each picture. A bad one does not stop the rest."""
     source = Path(request.input or "").expanduser()
     paths = _pictures_in(source)
@@ -33,9 +33,9 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
     model.to(choose_device(request.trainer, request.backend)).backend = request.backend
     backend = "fused" if model.runs_fused() else "torch"
     show = viewer(model, request)
-    out = writable_folder(Path(request.out).expanduser()) if request.out else fresh_folder("input")
+    out = output_folder(request.out, "input")
     log.info("Settling %d picture(s) with the %s backend", len(paths), backend)
-    failed = 0
+    failed, strengths = 0, []
     for path, stem in zip(paths, _result_stems(paths, out), strict=True):
         try:
             most = request.max_pixels or MAX_PIXELS
@@ -49,11 +49,14 @@ def evaluate_pictures(request: EvaluateRequest) -> None:
         arrays = show(image, out / f"{stem}.png")
         with atomic_write(out / f"{stem}.npz") as file:
             np.savez(file, **{name: value.numpy() for name, value in arrays.items()})  # type: ignore
+        strengths += [float(arrays[name].mean()) for name in arrays.keys() & {"boundaries"}]
         log.info("%s -> %s", path, out / f"{stem}.png")
     if failed:
         raise InputError(
             f"{failed} of {len(paths)} pictures could not be read; the rest are in {out}"
         )
+    means = {"mean_boundary": sum(strengths) / len(strengths)} if strengths else {}
+    return {"pictures": len(paths), **means}
 
 
 def _pictures_in(source: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """`python train.py stage=NAME`."""
 
+import dataclasses
 import json
 import logging
 import shlex
@@ -9,13 +10,17 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-import laminar_torch.experiments  # noqa: F401  (registers the monitors)
 from laminar_torch import checkpoint
-from laminar_torch.cli.command import program, run_command
-from laminar_torch.cli.train_request import Request, read_request
-from laminar_torch.errors import DivergenceError
+from laminar_torch.cli.command import Command, Measures
+from laminar_torch.cli.console import program
+from laminar_torch.cli.evaluate_request import EvaluateRequest
+from laminar_torch.cli.subjects import fitting_default
+from laminar_torch.cli.train_request import TrainRequest, read_request
+from laminar_torch.errors import DivergenceError, RankError
+from laminar_torch.experiments import select
 from laminar_torch.files import write_text
 from laminar_torch.parameters import to_plain
+from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.devices import prepare
 from laminar_torch.training.folder import claim, fresh_folder
 from laminar_torch.training.run import Run
@@ -25,10 +30,11 @@ log = logging.getLogger(__name__)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the command; `arguments` default to the process's own."""
-    run_command("train", _train, arguments, groups=("stage", "data"))
+    incidental = "experiment", *(field.name for field in dataclasses.fields(Execution))
+    Command("train", _train, ("stage", "data"), incidental).main(arguments)
 
 
-def _train(config: dict[str, Any], given: list[str]) -> None:
+def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
     request = read_request(config, given)
     if request.resume:
         run = Run.resumed(request.resume)
@@ -42,12 +48,16 @@ def _train(config: dict[str, Any], given: list[str]) -> None:
     if request.resume and run.record.backend != earlier_backend:
         log.warning("this run began on the %s backend; rounding will differ", earlier_backend)
     stage, preset = run.development.stage.name, run.development.stage.preset
+    if request.experiment:
+        experiments, parameters = select(request.experiment), to_plain(run.model.params)
+        fitting_default(experiments, f"stage={stage}", run.model.name, stage, parameters)
+    ranks = request.execution.trainer.ranks
     with claim(request.out or fresh_folder(stage), request.resume and request.resume.path) as out:
         log.info(
             "Stage %s: %s of %s images to go, on %s with the %s backend",
             f"{stage}, preset {preset}" if preset else stage,
             *(f"{run.curriculum.total - run.record.images:,}", f"{run.curriculum.total:,}"),
-            *(device, run.record.backend),
+            *(f"{ranks} {device.type} ranks" if ranks > 1 else device, run.record.backend),
         )
         log.info("Watch it with: tensorboard --logdir %s", shlex.quote(str(out / "tensorboard")))
         signal = _develop(run, request, out)
@@ -57,7 +67,7 @@ def _train(config: dict[str, Any], given: list[str]) -> None:
         log.info("Stopped at image %d. Continue with: %s", run.record.images, command)
         if signal:
             raise SystemExit(128 + signal)
-        return
+        return None
     if unlearned := run.unlearned():
         log.warning(
             "this run learned nothing in %s; it may be too short, or its input too faint",
@@ -66,9 +76,25 @@ def _train(config: dict[str, Any], given: list[str]) -> None:
     log.info(
         "Done in %.0f s. Model: %s  Summary: %s", run.record.seconds, last, out / "summary.png"
     )
+    return _metrics(run) | (_experiment(request, out) if request.experiment else {})
 
 
-def _develop(run: Run, request: Request, out: Path) -> int | None:
+def _experiment(request: TrainRequest, out: Path) -> Measures:
+    from laminar_torch.cli.experiments import evaluate_experiments
+
+    options = request.execution.trainer
+    return evaluate_experiments(
+        EvaluateRequest(
+            experiment=request.experiment,
+            ckpt=str(out / "last.ckpt"),
+            out=str(out / "report"),
+            backend=request.execution.backend,
+            trainer=TrainerOptions(options.accelerator, options.indices[:1]),
+        )
+    )
+
+
+def _develop(run: Run, request: TrainRequest, out: Path) -> int | None:
     from laminar_torch.reporting.summary import write_summary
     from laminar_torch.training.fit import fit
 
@@ -79,20 +105,19 @@ def _develop(run: Run, request: Request, out: Path) -> int | None:
     write_text(out / "config.yaml", OmegaConf.to_yaml(settings))
     try:
         signal = None if run.finished else fit(run, request.execution, out)
-    except DivergenceError as error:
-        raise DivergenceError(
+    except (DivergenceError, RankError) as error:
+        raise type(error)(
             f"{error}. Stopped at image {run.record.images}; "
             f"the last good checkpoint is {out / 'last.ckpt'}"
         ) from None
-    record = run.record
-    if record.history:
+    if run.record.history:
         write_summary(run, out / "summary.png")
-    metrics = {
-        **(record.history[-1] if record.history else {}),
-        "images": record.images,
-        "seconds": record.seconds,
-        "backend": record.backend,
-        "finished": run.finished,
-    }
+    metrics = _metrics(run) | {"finished": run.finished}
     write_text(out / "metrics.json", json.dumps(metrics, indent=2) + "\n")
     return signal
+
+
+def _metrics(run: Run) -> Measures:
+    record = run.record
+    latest = record.history[-1] if record.history else {}
+    return latest | {"images": record.images, "seconds": record.seconds, "backend": record.backend}

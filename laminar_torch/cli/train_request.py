@@ -13,28 +13,32 @@ from laminar_torch.training.run import read_training
 
 
 @parameters
-class _Locations:
+class _Ends:
+    """Where a run starts from, and what it ends with."""
+
     out: Location | None
     resume: Location | None
     init: Location | None
+    experiment: str | list[str] | None
 
     def __post_init__(self) -> None:
         if self.resume and self.init:
             raise ValueError("resume= continues a run and init= starts a new one; give only one")
 
 
-class Request(NamedTuple):
+class TrainRequest(NamedTuple):
     development: Development
     execution: Execution
     out: Path | None
+    experiment: str | list[str] | None
     resume: Checkpoint | None
     init: str | None = None
     start: Checkpoint | None = None  # what `init` holds
 
 
-def read_request(config: dict[str, Any], given: list[str]) -> Request:
+def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
     """Splits the composed config into its typed parts. `given` are the keys that the user set."""
-    parts = (Development, Execution, _Locations)
+    parts = (Development, Execution, _Ends)
     names = {part: {field.name for field in dataclasses.fields(part)} for part in parts}
     known = {"data", "preset"}.union(*names.values())
     for key in config.keys() - known:
@@ -45,26 +49,26 @@ def read_request(config: dict[str, Any], given: list[str]) -> Request:
         given = ["stage.preset" if key == "preset" else key for key in given]
     values = {part: {key: config[key] for key in names[part] & config.keys()} for part in parts}
     execution = from_plain(Execution, values[Execution])
-    where = from_plain(_Locations, values[_Locations])
-    out = Path(where.out).expanduser() if where.out else None
+    ends = from_plain(_Ends, values[_Ends])
+    out = Path(ends.out).expanduser() if ends.out else None
     _anchor_paths(config)
-    if not where.resume:
+    if not ends.resume:
         development = from_plain(Development, values[Development])
         _check_data_is_taken(development, given)
-        init = where.init or development.stage.after
+        init = ends.init or development.stage.after
         start = checkpoint.read(init) if init else None
         if start and start.training and development.stage.after and "stage.preset" not in given:
             development = _with_preset_of(development, start)
-        return Request(development, execution, out, None, init, start)
+        return TrainRequest(development, execution, out, ends.experiment, None, init, start)
 
-    saved = checkpoint.read(where.resume)
+    saved = checkpoint.read(ends.resume)
     development, record = read_training(saved)
     _check_unchanged(config, given, development, saved)
     if "backend" not in given and record.backend == "torch":
         execution = dataclasses.replace(execution, backend="torch")
     if out is None and saved.path.name == "last.ckpt":
         out = saved.path.parent
-    return Request(development, execution, out, saved)
+    return TrainRequest(development, execution, out, ends.experiment, saved)
 
 
 def _check_data_is_taken(development: Development, given: list[str]) -> None:

@@ -14,6 +14,7 @@ from laminar_torch import analysis
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError, unknown
+from laminar_torch.models import Slissom
 from laminar_torch.reporting.boundaries import write_boundary_picture, write_overlay
 from laminar_torch.reporting.segments import write_segment_picture
 
@@ -23,17 +24,16 @@ Viewer = Callable[[Tensor, Path], dict[str, Tensor]]
 
 def viewer(model: Any, request: EvaluateRequest) -> Viewer:
     """Refuses now whatever this model cannot do."""
-    time = request.time or model.viewing_time
-    if hasattr(model, "spiking"):
+    steps = model.steps_in(request.time or model.viewing_time)
+    if isinstance(model, Slissom):
         if request.layers:
             raise InputError(f"the model {model.name!r} has one sheet; leave layers= out")
-        return partial(_objects, model, max(round(time), 2))
+        return partial(_objects, model, max(steps, 2))
     if model.input_shape is not None:
         raise InputError(
             f"the model {model.name!r} has a retina of fixed size and finds no boundaries; "
             "measure it with experiment=, or from Python"
         )
-    steps = model.params.integration.steps(time)
     return partial(_boundaries, model, steps, _chosen_layers(model, request.layers))
 
 
@@ -62,6 +62,8 @@ def _objects(model: Any, steps: int, image: Tensor, picture: Path) -> dict[str, 
 def _chosen_layers(model: Any, asked: list[str] | str) -> list[str]:
     state = populations(model(torch.zeros(1, 1, 1, 1).to(model.like), steps=1))
     known = [name for name, value in state.items() if value.dim() == 4]
+    if "layer23" not in known:
+        raise InputError(f"the model {model.name!r} has no layer23 to read; use experiment=")
     if asked == "all":
         return known
     layers = [asked] if isinstance(asked, str) else asked

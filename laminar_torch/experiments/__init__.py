@@ -1,14 +1,5 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments import (
-    attention,
-    columns,
-    laminart,
-    lissom,
-    photos,
-    slissom,
-    synchrony,
-)
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import Control, cut, replaced
@@ -16,6 +7,9 @@ from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot,
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.registry import import_members
+
+import_members(__name__)
 
 __all__ = [
     "EXPERIMENTS",
@@ -32,18 +26,11 @@ __all__ = [
     "Subject",
     "Traces",
     "above",
-    "attention",
     "below",
-    "columns",
     "cut",
-    "laminart",
-    "lissom",
     "near",
-    "photos",
     "read_curves",
     "replaced",
     "run_experiment",
     "select",
-    "slissom",
-    "synchrony",
 ]

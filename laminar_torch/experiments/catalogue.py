@@ -26,10 +26,9 @@ class Paper:
     # For a model that is built from another's kernels: that one's checkpoint, and a function from
     # (this model, a freshly developed one of those) to this model on the new kernels.
     developed_from: tuple[str, Callable[[Any, Any], Any]] | None = None
-    # The model with the paper's printed values, whose results stand beside the default's.
-    printed: Callable[[], Subject] | None = None
-    # Or the preset of its stage that has them, where that model is not shipped. `seeds=` grows one.
-    printed_preset: str | None = None
+    # The checkpoint with the paper's printed values, whose results stand beside the default's.
+    # Where it is not shipped, `seeds=` grows one under the stage's preset `printed`.
+    printed: str | None = None
 
     def experiment(
         self, *claims: Claim, checkpoint: str | None = None

@@ -46,11 +46,13 @@ class Nursery:
     def printed(
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any]
     ) -> Subject | None:
-        """Seed 0 under the paper's printed preset, unless `saved` is of that preset or has none."""
-        stage = read_training(saved)[0].stage if paper.printed_preset else None
-        if stage is None or paper.printed_preset not in stage.presets.keys() - {stage.preset}:
+        """Seed 0 under the preset `printed`, unless that is shipped, or is what `saved` has."""
+        if paper.printed is None or paper.printed in checkpoint.shipped():
             return None
-        return Subject.of(self.develop(saved, dict(overrides), 0, paper.printed_preset), overrides)
+        stage = read_training(saved)[0].stage
+        if "printed" not in stage.presets.keys() - {stage.preset}:
+            return None
+        return Subject.of(self.develop(saved, dict(overrides), 0, "printed"), overrides)
 
     def develop(
         self, like: Checkpoint, parameters: dict[str, Any], seed: int, preset: str | None = None

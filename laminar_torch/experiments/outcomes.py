@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+from laminar_torch import checkpoint
 from laminar_torch.errors import DivergenceError, unknown
 from laminar_torch.experiments.catalogue import Experiment
 from laminar_torch.experiments.claims import Claim, Status
@@ -66,16 +67,16 @@ def run_experiment(
 ) -> Outcome:
     """Measures every subject. None of them is changed. `printed` replaces the paper's own."""
     outcome = _judge(experiment, subjects)
-    if printed is None and experiment.paper.printed is not None:
-        printed = _printed_subject(experiment.paper)
+    if printed is None and experiment.paper.printed in checkpoint.shipped():
+        printed = _shipped_subject(experiment.paper.printed)
     if printed is None:
         return outcome
     return dataclasses.replace(outcome, printed=_judge(experiment, [printed]).verdicts)
 
 
 @functools.cache
-def _printed_subject(paper: Any) -> Subject:
-    return paper.printed()
+def _shipped_subject(name: str) -> Subject:
+    return Subject.of(checkpoint.read(name))
 
 
 def _judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:

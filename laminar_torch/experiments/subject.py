@@ -135,8 +135,7 @@ def _develop(run: Run, watch: Callable[[Run], None] | None = None) -> None:
     for block in run.curriculum.blocks(0):
         if watch:
             watch(run)
-        for batch in block.images.to(device).split(run.development.batch_size):
-            run.learn(batch, block.span)
+        run.learn(block._replace(images=block.images.to(device)))
         if run.record.images == block.span.end:
             run.keep_snapshot(block.span.name)
     if watch:

@@ -5,9 +5,8 @@ from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel
 from laminar_torch.kernels import gaussian
+from laminar_torch.layers.constants import REC_601
 from laminar_torch.parameters import NonNegative, Positive, Sigma, parameters
-
-_REC_601 = 0.299, 0.587, 0.114
 
 
 @parameters
@@ -41,7 +40,7 @@ class OpponentChannels(nn.Module):
             red, green, blue = light.pow(params.exponent).split(1, 1)
             colours.append(params.red_green_gain * (red - green))
             colours.append(params.blue_yellow_gain * (blue - (red + green) / 2))
-            light = sum(w * each for w, each in zip(_REC_601, light.split(1, 1), strict=True))  # type: ignore
+            light = sum(w * each for w, each in zip(REC_601, light.split(1, 1), strict=True))  # type: ignore
         luminance = light.pow(params.exponent)
         amount = self.pool(self.detail(luminance, boundary).abs(), boundary) + params.texture_floor
         texture = params.texture_gain * amount.pow(params.texture_exponent)

@@ -11,6 +11,9 @@ from laminar_torch.models.lissom_parameters import LissomParameters
 from laminar_torch.models.photos import Photos, PhotosParameters, PhotosState
 from laminar_torch.models.slissom import Slissom, SlissomParameters, SlissomState
 from laminar_torch.models.synchrony import Synchrony, SynchronyParameters, SynchronyState
+from laminar_torch.registry import import_members
+
+import_members(__name__)
 
 __all__ = [
     "MODELS",

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -10,11 +10,11 @@ import torch
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary
-from laminar_torch.errors import InputError
+from laminar_torch.errors import InputError, unknown
 from laminar_torch.models.backends import Backend, check_backend, input_obstacle
 from laminar_torch.models.pathways import scaled
 from laminar_torch.optim import LocalLaw
-from laminar_torch.parameters import overridden
+from laminar_torch.parameters import flatten, overridden
 from laminar_torch.registry import Registry
 
 
@@ -36,6 +36,7 @@ class Circuit(nn.Module):
     Parameters: ClassVar[type]
     # What `scaled` and `cut` act on: for each name, the dotted keys of weights or of gains.
     pathways: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    adjustable: ClassVar[frozenset[str]] = frozenset()  # the parameters that a schedule may change
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
     broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
 
@@ -74,12 +75,20 @@ class Circuit(nn.Module):
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
         """Changes parameters in the course of development, as a stage's schedule asks."""
-        self.check_schedule([changes])
+        before, self.params = self.params, self.adjusted(self.params, flatten(changes))
+        for name, part in self.named_children():
+            own: Any = getattr(self.params, name, None)
+            if hasattr(part, "params") and own != getattr(before, name, None):
+                part.params = own
 
-    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        """Raises now if `adjust` would refuse any of these, made in turn."""
-        if changes:
-            raise InputError(f"the model {self.name!r} follows no schedule; remove stage.schedule")
+    @classmethod
+    def adjusted(cls, params: Any, changes: Mapping[str, Any]) -> Any:
+        """`params` after those changes, by dotted key. It raises if `adjust` cannot make them."""
+        if not cls.adjustable:
+            raise InputError(f"the model {cls.name!r} follows no schedule; remove stage.schedule")
+        for key in changes.keys() - cls.adjustable:
+            raise unknown("adjustable parameter", key, cls.adjustable)
+        return overridden(params, changes, "model.")
 
     def learning_rates(self) -> dict[str, float]:
         """The present rate of each kernel whose rate a schedule may change."""
@@ -89,6 +98,16 @@ class Circuit(nn.Module):
     def viewing_time(self) -> float:
         """How long a picture is shown, in model time, where the user does not say."""
         return 60.0
+
+    @property
+    def viewing_steps(self) -> int:
+        """`viewing_time`, in steps."""
+        return self.steps_in(self.viewing_time)
+
+    def steps_in(self, time: float) -> int:
+        """How many steps take that long. A model with no `params.integration` steps by 1."""
+        integration = getattr(self.params, "integration", None)
+        return integration.steps(time) if integration else max(round(time), 1)
 
     @property
     def tile_margin(self) -> int:
@@ -138,6 +157,10 @@ class Circuit(nn.Module):
     def fused_obstacle(self) -> str | None:
         """Why this model cannot run on the fused path, or None if it can."""
         return f"{type(self).__name__} has no fused version"
+
+    def learns_fused(self, activity: Tensor) -> bool:
+        """Whether compiled loops may learn from this activity, whichever path gave it."""
+        return self.backend != "torch" and input_obstacle([activity]) is None
 
     def runs_fused(self, *inputs: Tensor, obstacle: str | None = None) -> bool:
         """Whether these inputs take the fused path. Under `backend="fused"`, they must."""

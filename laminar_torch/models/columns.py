@@ -1,7 +1,6 @@
 """The subplate and the layers that it teaches (Grossberg & Seitz 2003)."""
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Mapping
 from typing import Any, Self, cast
 
 import numpy as np
@@ -21,7 +20,7 @@ from laminar_torch.dynamics import (
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.layers import CentreSurround, HabituatingSheet
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import input_obstacle, module_obstacle
+from laminar_torch.models.backends import module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
 from laminar_torch.models.columns_anatomy import (
     CHANNELS,
@@ -45,7 +44,7 @@ from laminar_torch.models.inputs import (
     stop_rule,
 )
 from laminar_torch.optim import ConservingInstar, Instar, LocalLaw, Outstar
-from laminar_torch.parameters import flatten, overridden
+from laminar_torch.parameters import overridden
 
 _FIXED = ("size", "_radius", "_sigma", "capacity")
 _SETTLED = StopRule()
@@ -295,7 +294,7 @@ class Columns(Circuit):
         return {name: Plasticity(self.field(name).weight, law) for name, law in pairs}
 
     def coactivities(self, state: ColumnsState, boundary: Boundary = "wrap") -> dict[str, Any]:
-        fused = self.backend != "torch" and input_obstacle([state.output]) is None
+        fused = self.learns_fused(state.output)
         sent = dict(zip(LAYERS, state.output.split(1, 1), strict=True), lgn=state.lgn_output)
         return {
             name: Activities(sent[ROUTES[name][0]], sent[ROUTES[name][1]], fused, self.field(name))
@@ -328,23 +327,19 @@ class Columns(Circuit):
             self.innervated[k, channel] = True
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
-        self.params = _adjusted(self.params, changes)
-        for name in ("retina", "lgn", *LAYERS):
-            cast(Any, self._modules[name]).params = getattr(self.params, name)
+        super().adjust(changes)
         self._innervate()
 
-    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        reduce(_adjusted, changes, self.params)
+    @classmethod
+    def adjusted(cls, params: Any, changes: Mapping[str, Any]) -> Any:
+        """Anything may change that does not shape a kernel."""
+        for key in changes:
+            if key.endswith(_FIXED):
+                raise InputError(f"{key} cannot change in the course of a run; set model.{key}")
+        return overridden(params, changes, "model.")
 
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A pathway that the new parameters connect gets its first weights."""
         model = super().with_parameters(overrides)
         model._innervate()
         return model
-
-
-def _adjusted(params: ColumnsParameters, changes: Mapping[str, Any]) -> ColumnsParameters:
-    for key in flatten(changes):
-        if key.endswith(_FIXED):
-            raise InputError(f"{key} cannot change in the course of a run; set model.{key}")
-    return overridden(params, changes, "model.")

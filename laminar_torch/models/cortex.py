@@ -8,7 +8,6 @@ from torch import Tensor
 from laminar_torch import layers
 from laminar_torch.connections import Boundary, Coactivity, SharedKernel
 from laminar_torch.dynamics import Integration, Rate, StopRule
-from laminar_torch.models.backends import input_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
 from laminar_torch.optim import AxonGrowth, Outstar, SynapticStrength, axons
 from laminar_torch.parameters import NonNegative, Orientations, Positive, Share, parameters
@@ -60,6 +59,7 @@ class GrowingCortex(Circuit):
         "layer4_to_layer23": ("layer23.layer4_gain",),
         "layer23_to_layer6": ("layer6.feedback_gain",),
     }
+    adjustable = frozenset(f"learning.{name}_rate" for name in ("axon", "synapse", "inhibitory"))
 
     def __init__(self, params: Any = None) -> None:
         super().__init__(params)
@@ -104,6 +104,11 @@ class GrowingCortex(Circuit):
         }
         return {name: kernel.detach().clone() for name, kernel in kernels.items()}
 
+    def learning_rates(self) -> dict[str, float]:
+        rules, inhibitory = self.params.learning, ("W_plus", "W_minus", "T_plus", "T_minus")
+        rates = {"U": rules.axon_rate, "V": rules.synapse_rate}
+        return rates | dict.fromkeys(inhibitory, rules.inhibitory_rate)
+
     def plasticity(self) -> dict[str, Plasticity]:
         rules, horizontal = self.params.learning, self.layer23.horizontal
         gradient = {"length_gain": rules.length_gain, "gradient_width": rules.gradient_width}
@@ -143,8 +148,7 @@ class GrowingCortex(Circuit):
         """The source and target activity of eq. 29, 33 and 35–38."""
         z, m, s = state.layer23, state.layer4_interneurons, state.layer23_interneurons
         y = state.layer4.relu() if self.params.learning.rectify_layer4 else state.layer4
-        fused = self.backend != "torch" and input_obstacle([z]) is None
-        measure = partial(SharedKernel.coactivity, boundary=boundary, fused=fused)
+        measure = partial(SharedKernel.coactivity, boundary=boundary, fused=self.learns_fused(z))
         horizontal = measure(self.layer23.horizontal, self.layer23.output(z), z)
         return {
             "U": horizontal,

@@ -23,9 +23,7 @@ from laminar_torch.models.inputs import (
 )
 from laminar_torch.models.labels import channel_labels
 from laminar_torch.models.laminart_fused import settle_fused
-from laminar_torch.parameters import (
-    parameters,
-)
+from laminar_torch.parameters import parameters
 
 
 @parameters

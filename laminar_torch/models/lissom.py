@@ -1,8 +1,7 @@
 """RF-LISSOM: a laterally connected sheet whose every cell learns its own weights."""
 
 import copy
-import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -10,14 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from laminar_torch.connections import Activities, Boundary, LocalField
+from laminar_torch.connections import Boundary, LocalField
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Recorder, StopRule, settle
-from laminar_torch.errors import InputError, unknown
+from laminar_torch.errors import InputError
 from laminar_torch.layers import OnOff
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import input_obstacle, module_obstacle
+from laminar_torch.models.backends import module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
+from laminar_torch.models.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.inputs import (
     Input,
     at_start,
@@ -26,18 +26,7 @@ from laminar_torch.models.inputs import (
     over_time,
 )
 from laminar_torch.models.lissom_parameters import LissomParameters
-from laminar_torch.optim import NormalisedHebbian
-from laminar_torch.parameters import flatten, overridden
 
-PROJECTIONS = ("afferent", "excitatory", "inhibitory")
-# What may change as a model develops; the rest decides the weights' shapes.
-_ADJUSTABLE = {
-    "lower_threshold",
-    "upper_threshold",
-    "settling_steps",
-    "excitatory.radius",
-    *(f"{name}.{key}" for name in PROJECTIONS for key in ("gain", "rate")),
-}
 _SETTLED = StopRule()
 
 
@@ -55,13 +44,16 @@ class LissomState(NamedTuple):
     steps: Tensor
 
 
-class Lissom(Circuit):
+class Lissom(HebbianMap):
     """η = σ(Σξμ + γ_e·ΣEη − γ_i·ΣIη), for a fixed number of steps (eq. 1–2)."""
 
     name = "lissom"
     Parameters = LissomParameters
     params: LissomParameters
-    pathways = {name: (f"{name}.weight",) for name in PROJECTIONS}
+    adjustable = HebbianMap.adjustable.union(
+        ("lower_threshold", "upper_threshold", "settling_steps", "prune"),
+        (f"{name}.gain" for name in PROJECTIONS),
+    )
     alive: Tensor  # 0 at lesioned cells
     sighted: Tensor  # 0 at the receptors of a scotoma
 
@@ -162,19 +154,8 @@ class Lissom(Circuit):
         params, alive = self.params, self.alive.numpy()
         gains = [getattr(params, name).gain for name in PROJECTIONS]
         gains += [params.lower_threshold, params.upper_threshold]
-        fields = [getattr(self, name) for name in PROJECTIONS]
-        sheets = [(f.source, f.channels, f.target, f.edge) for f in fields]
-        lateral = (alive.shape, 1, alive.shape, "clip")
-        if sheets != [(retina.shape[2:], retina.shape[1], alive.shape, "clip"), lateral, lateral]:
-            raise InputError("a connection was replaced by one of another shape; use backend torch")
-        arrays = tuple(each.arrays() for each in fields)
-        job = (
-            arrays,
-            retina.detach().contiguous().numpy(),
-            alive,
-            np.array(gains, np.float32),
-            steps,
-        )
+        lit, constants = retina.detach().contiguous().numpy(), np.array(gains, np.float32)
+        job = self._arrays(retina, alive.shape), lit, alive, constants, steps
         drive, activity, change = settle(*job, torch.get_num_threads())
         results = (
             drive,
@@ -187,36 +168,29 @@ class Lissom(Circuit):
     def fused_obstacle(self) -> str | None:
         return module_obstacle(self, {Lissom, LocalField}, skipped=self.on_off)
 
-    def kernels(self) -> dict[str, Tensor]:
-        """Each projection's weights, as [row, column, channel, window row, window column]."""
-        return {name: getattr(self, name).weight.detach().clone() for name in PROJECTIONS}
-
     def plasticity(self) -> dict[str, Plasticity]:
-        rates, fields = self.learning_rates(), {name: getattr(self, name) for name in PROJECTIONS}
-        groups = [{"params": [field], "lr": rates[name]} for name, field in fields.items()]
-        groups[0]["power"] = self.params.afferent.power
-        law = NormalisedHebbian(groups, rates["afferent"])
-        return {name: Plasticity(field.weight, law) for name, field in fields.items()}
+        return self._plasticity(power=self.params.afferent.power)
 
     def learning_rates(self) -> dict[str, float]:
-        rates = {name: getattr(self.params, name).rate for name in PROJECTIONS}
+        rates = super().learning_rates()
         return rates | {name: rates[name] / self.params.scale**2 for name in PROJECTIONS[1:]}
 
     def coactivities(self, state: LissomState, boundary: Boundary = "reflect") -> dict[str, Any]:
-        fused = self.backend != "torch" and input_obstacle([state.activity]) is None
-        lateral = Activities(state.activity, state.activity, fused)
-        afferent = Activities(state.retina.relu(), state.activity, fused)
-        return {"afferent": afferent, "excitatory": lateral, "inhibitory": lateral}
+        return self._coactivities(state.retina.relu(), state.activity)
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
         """Also takes `prune`: inhibitory weights below it, as stated for size 192, are removed."""
-        self.params = _adjusted(self.params, changes)
+        super().adjust(changes)
         self.excitatory.shrink(self.params.radii[1])
         if changes.get("prune"):
             self.inhibitory.prune(changes["prune"] / self.params.scale**2)
 
-    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        functools.reduce(_adjusted, changes, self.params)
+    @classmethod
+    def adjusted(cls, params: Any, changes: Mapping[str, Any]) -> Any:
+        changes = dict(changes)
+        if not 0 <= changes.pop("prune", 0) < 1:
+            raise InputError("prune should be a weight between 0 and 1")
+        return super().adjusted(params, changes)
 
     def with_lesion(self, cells: Tensor) -> Self:
         """A copy in which the cells that the (H, W) mask marks never respond."""
@@ -243,19 +217,9 @@ class Lissom(Circuit):
 
         `rates` replaces some of the present ones, by projection, as stated for size 192.
         """
+        changes = {f"{name}.rate": rate for name, rate in (rates or {}).items()}
         learner = copy.copy(self)  # shares the weights, which only the result's copy changes
-        learner.params = _adjusted(self.params, {f"{k}.rate": v for k, v in (rates or {}).items()})
+        learner.params = self.adjusted(self.params, changes)
         model = Circuit.adapted(learner, images)
         model.params = self.params
         return model
-
-
-def _adjusted(params: LissomParameters, changes: Mapping[str, Any]) -> LissomParameters:
-    changes = flatten(changes)
-    for key in changes.keys() - _ADJUSTABLE - {"prune"}:
-        raise unknown("adjustable parameter", key, {*_ADJUSTABLE, "prune"})
-    if not 0 <= changes.pop("prune", 0) < 1:
-        raise InputError("prune should be a weight between 0 and 1")
-    if "excitatory.radius" in changes:  # connections never grow back
-        changes["excitatory.radius"] = min(changes["excitatory.radius"], params.excitatory.radius)
-    return overridden(params, changes, "model.")

@@ -1,6 +1,5 @@
 """The developing laminar circuit, with eight orientations and a front end for photographs."""
 
-from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +10,6 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary, Coactivity, skipping_silent_sources
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
-from laminar_torch.errors import unknown
 from laminar_torch.models.backends import input_obstacle
 from laminar_torch.models.cortex import CortexParameters, GrowingCortex, LearningParameters
 from laminar_torch.models.inputs import (
@@ -24,9 +22,7 @@ from laminar_torch.models.inputs import (
     stop_rule,
 )
 from laminar_torch.models.labels import channel_labels
-from laminar_torch.parameters import Orientations, flatten, overridden, parameters
-
-_RATES = {f"learning.{name}_rate" for name in ("axon", "synapse", "inhibitory")}
+from laminar_torch.parameters import Orientations, parameters
 
 
 @parameters
@@ -154,24 +150,6 @@ class Photos(GrowingCortex):
         """Only the kernels' sums are compiled, so a user's layers and hooks run on either path."""
         return input_obstacle(self.parameters())
 
-    def learning_rates(self) -> dict[str, float]:
-        rules = self.params.learning
-        inhibitory = dict.fromkeys(
-            ("W_plus", "W_minus", "T_plus", "T_minus"), rules.inhibitory_rate
-        )
-        return {"U": rules.axon_rate, "V": rules.synapse_rate, **inhibitory}
-
-    def adjust(self, changes: Mapping[str, Any]) -> None:
-        self.check_schedule([changes])
-        self.params = overridden(self.params, changes, "model.")
-
-    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        for each in changes:
-            for key in flatten(each).keys() - _RATES:
-                raise unknown("adjustable parameter", key, _RATES)
-            overridden(self.params, each, "model.")
-
     def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
-        fused = self.backend != "torch" and input_obstacle([state.layer23]) is None
-        with skipping_silent_sources(fused):
+        with skipping_silent_sources(self.learns_fused(state.layer23)):
             return super().coactivities(state, boundary)

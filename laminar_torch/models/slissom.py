@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -10,21 +10,18 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from laminar_torch.connections import Activities, Boundary, LocalField, normalise
+from laminar_torch.connections import Boundary, LocalField, normalise
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.connections.local_field import WEAKEST
 from laminar_torch.dynamics import Recorder, StopRule, settle
-from laminar_torch.errors import InputError, unknown
+from laminar_torch.errors import InputError
 from laminar_torch.layers import SpikingCells, SpikingParameters, leaky_sum
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import input_obstacle, module_obstacle
-from laminar_torch.models.circuit import Circuit, Plasticity
+from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.circuit import Plasticity
+from laminar_torch.models.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.inputs import Input, at_start, check_retinal_images, continued, over_time
-from laminar_torch.models.lissom import PROJECTIONS
-from laminar_torch.optim import NormalisedHebbian
-from laminar_torch.parameters import Count, NonNegative, flatten, overridden, parameters
-
-_ADJUSTABLE = {"excitatory.radius", *(f"{name}.rate" for name in PROJECTIONS)}
+from laminar_torch.parameters import Count, NonNegative, parameters
 
 
 @parameters
@@ -91,7 +88,7 @@ class SlissomState(NamedTuple):
     steps: Tensor
 
 
-class Slissom(Circuit):
+class Slissom(HebbianMap):
     """σ = γ_a·Σξμ + γ_e·ΣηE − γ_i·ΣηI, on leaky sums of spikes (eq. 6).
 
     Once a scene has outlasted the settling steps, inhibition learns at every step (eq. 7). Those
@@ -101,7 +98,6 @@ class Slissom(Circuit):
     name = "slissom"
     Parameters = SlissomParameters
     params: SlissomParameters
-    pathways = {name: (f"{name}.weight",) for name in PROJECTIONS}
 
     def __init__(self, params: SlissomParameters | None = None) -> None:
         super().__init__(params)
@@ -216,11 +212,6 @@ class Slissom(Circuit):
         from laminar_torch.fused.slissom import spike
 
         params, shape = self.params, self.input_shape[1:]
-        fields = [getattr(self, name) for name in PROJECTIONS]
-        if any(
-            (f.source, f.channels, f.target, f.edge) != (shape, 1, shape, "clip") for f in fields
-        ):
-            raise InputError("a connection was replaced by one of another shape; use backend torch")
         synapses = [getattr(params, name) for name in PROJECTIONS]
         gains = [each.gain for each in synapses]
         kept = [math.exp(-each.decay) for each in (*synapses, self.spiking.params)]
@@ -228,52 +219,25 @@ class Slissom(Circuit):
         state = [each.detach().numpy().copy() for each in start]
         spikes = np.zeros((len(retina), steps, *shape), np.float32)
         constants = np.array([*gains, *kept, *limits], np.float32)
-        arrays = tuple(each.arrays() for each in fields)
-        lit = retina.detach().contiguous().numpy()
+        arrays, lit = self._arrays(retina, shape), retina.detach().contiguous().numpy()
         spike(arrays, lit, constants, params.settling_steps, spikes, *state)
         return _Integrators._make(map(torch.from_numpy, state)), torch.from_numpy(spikes)
 
     def fused_obstacle(self) -> str | None:
         return module_obstacle(self, {Slissom, LocalField, SpikingCells})
 
-    def kernels(self) -> dict[str, Tensor]:
-        """Each projection's weights, as [row, column, channel, window row, window column]."""
-        return {name: getattr(self, name).weight.detach().clone() for name in PROJECTIONS}
-
-    def learning_rates(self) -> dict[str, float]:
-        return {name: getattr(self.params, name).rate for name in PROJECTIONS}
-
     def plasticity(self) -> dict[str, Plasticity]:
-        rates, fields = self.learning_rates(), {name: getattr(self, name) for name in PROJECTIONS}
-        groups = [{"params": [field], "lr": rates[name]} for name, field in fields.items()]
-        groups[0] |= {"power": 2, "root": self.params.afferent.root}
-        law = NormalisedHebbian(groups, rates["afferent"])
-        return {name: Plasticity(field.weight, law) for name, field in fields.items()}
+        return self._plasticity(power=2, root=self.params.afferent.root)
 
     def coactivities(self, state: SlissomState, boundary: Boundary = "reflect") -> dict[str, Any]:
-        fused = self.backend != "torch" and input_obstacle([state.rate]) is None
-        lateral = Activities(state.rate, state.rate, fused)
-        afferent = Activities(state.retina, state.rate, fused)
-        return {"afferent": afferent, "excitatory": lateral, "inhibitory": lateral}
+        return self._coactivities(state.retina, state.rate)
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
-        self.params = _adjusted(self.params, changes)
+        super().adjust(changes)
         self.excitatory.shrink(self.params.excitatory.radius)
-
-    def check_schedule(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        functools.reduce(_adjusted, changes, self.params)
 
 
 def _seen(now: _Integrators, time: float) -> dict[str, Tensor]:
     """What a recorder may keep: the sheets."""
     sheets = dict(zip(now._fields[:4], now, strict=False))
     return sheets | {"spikes": now.recent[:, :1].clone(), "rate": now.recent.mean(1, keepdim=True)}
-
-
-def _adjusted(params: SlissomParameters, changes: Mapping[str, Any]) -> SlissomParameters:
-    changes = flatten(changes)
-    for key in changes.keys() - _ADJUSTABLE:
-        raise unknown("adjustable parameter", key, _ADJUSTABLE)
-    if "excitatory.radius" in changes:  # connections never grow back
-        changes["excitatory.radius"] = min(changes["excitatory.radius"], params.excitatory.radius)
-    return overridden(params, changes, "model.")

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from laminar_torch.experiments.outcomes import Outcome, Verdict
@@ -61,6 +61,17 @@ def tally(rows: Iterable[Row]) -> str:
     others = ("partial", "not_reproduced", "not_run")
     parts += [f"{counts[status]} {status.replace('_', ' ')}" for status in others if counts[status]]
     return ", ".join(parts) + (f"; {counts['fitted']} more fitted" if counts["fitted"] else "")
+
+
+def measures(rows: Sequence[Row]) -> dict[str, float | None]:
+    """How many claims held, and every measure as `experiment/name`: one row of a sweep."""
+    counts = Counter(row["status"] for row in rows)
+    tallies = {"claims": counts.total() - counts["fitted"], "reproduced": counts["reproduced"]}
+    return tallies | {
+        f"{row['experiment']}/{name}": value
+        for row in rows
+        for name, value in row["measured"].items()
+    }
 
 
 def by_paper(rows: Iterable[Row]) -> dict[str, list[Row]]:

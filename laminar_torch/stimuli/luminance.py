@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from laminar_torch.errors import InputError
-
-_REC_601 = (0.299, 0.587, 0.114)
+from laminar_torch.layers.constants import REC_601
 
 
 def value_range(values: NDArray, what: str) -> tuple[float, float]:
@@ -46,9 +45,9 @@ def luminance(
     limits = limits or value_range(pixels[..., :colours], what)
     grey = scaled(0, *limits)
     if colours == 3:
-        grey *= np.float32(_REC_601[0])
+        grey *= np.float32(REC_601[0])
         for channel in (1, 2):
-            grey += np.float32(_REC_601[channel]) * scaled(channel, *limits)
+            grey += np.float32(REC_601[channel]) * scaled(channel, *limits)
     if pixels.shape[2] > colours:
         opacity = scaled(colours, *value_range(pixels[..., colours], what))
         grey = grey * opacity + (1 - opacity)

@@ -64,6 +64,7 @@ class Supervisor(Callback):
         self.reports = min(execution.reports, max(run.curriculum.total // 100, 10))
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        self.interruption.take_over()
         record = self.run.record
         if not record.history:
             self.dashboard.report()
@@ -81,7 +82,7 @@ class Supervisor(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, module: Any, outputs: Any, batch: Block, index: int
     ) -> None:
-        shown, span = len(batch.images), batch.span
+        shown, span = batch.size, batch.span
         self.bar.set_description(span.name.replace("_", " "), refresh=False)
         self.bar.update(shown)
         phase_ended = self.run.record.images == span.end
@@ -118,3 +119,12 @@ class Supervisor(Callback):
         if self.bar is not None:
             self.bar.close()
         self.dashboard.close()
+
+
+class Consensus(Callback):
+    """Every rank stops after the same block."""
+
+    def on_train_batch_end(self, trainer: Trainer, module: Any, *block: Any) -> None:
+        trainer.should_stop = module.run.rank.any_wants(trainer.should_stop, module.device)
+        if module.run.rank.number:
+            module.run.settle_steps.clear()  # only rank 0 reports them

@@ -128,15 +128,25 @@ class TrainerOptions:
     """The arguments of Lightning's `Trainer` that apply here. Limits leave a resumable run."""
 
     accelerator: Accelerator = "auto"
-    devices: Count | list[Whole] | Literal["auto"] = 1
+    devices: Annotated[Count, Field(le=1024)] | list[Whole] | Literal["auto"] = 1
     enable_progress_bar: bool = True
     max_steps: Annotated[int, Field(ge=-1)] = -1
     max_time: Annotated[str, Field(pattern=r"^\d+:\d+:\d+:\d+$")] | None = None
 
     def __post_init__(self) -> None:
-        count = len(self.devices) if isinstance(self.devices, list) else self.devices
-        if count not in (1, "auto"):
-            raise ValueError("a run uses one device; set trainer.devices=1, or [N] for GPU N")
+        if not self.indices or len(set(self.indices)) < len(self.indices):
+            raise ValueError("give devices= a count, or a list of different GPUs such as [0,2]")
+
+    @property
+    def indices(self) -> list[int]:
+        """Each rank's device. `auto` is one, as more would need a larger batch."""
+        if isinstance(self.devices, list):
+            return self.devices
+        return list(range(1 if self.devices == "auto" else self.devices))
+
+    @property
+    def ranks(self) -> int:
+        return len(self.indices)
 
 
 @parameters

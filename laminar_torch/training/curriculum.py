@@ -11,6 +11,7 @@ from laminar_torch.models import Circuit
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.stimuli import Source, make_source
 from laminar_torch.training.config import Development
+from laminar_torch.training.exchange import ALONE, Rank
 
 # Lightning's work on a batch costs a fifth of a fused learning step, so it is given many at once.
 BLOCK_IMAGES = 25
@@ -29,10 +30,11 @@ class Span(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The images of several learning steps in a row."""
+    """Several learning steps in a row: `size` images in all, of which `images` are one rank's."""
 
     images: Tensor
     span: Span
+    size: int
 
 
 def scheduled(development: Development, params: Any, total: int = -1) -> dict[int, dict[str, Any]]:
@@ -83,7 +85,7 @@ class Curriculum:
         """Changes if the files behind any phase do. It reads them, so errors come up front."""
         return "".join(span.source.fingerprint() for span in self.spans)
 
-    def blocks(self, shown: int, max_steps: int = -1) -> Iterator[Block]:
+    def blocks(self, shown: int, max_steps: int = -1, rank: Rank = ALONE) -> Iterator[Block]:
         """What remains after `shown` images, for at most `max_steps` steps if that is not −1."""
         # A short run has short blocks, so that it still has its checkpoints and reports.
         size = max(min(BLOCK_IMAGES, self.total // 100) // self.batch_size, 1) * self.batch_size
@@ -92,7 +94,9 @@ class Curriculum:
             while span.start <= shown < span.end and steps_left:
                 on_grid = shown + size - (shown - span.start) % size
                 end = min(on_grid, span.end, shown + steps_left * self.batch_size)
-                shift = span.first_index - span.start
-                yield Block(span.source.batch(self.seed, range(shown + shift, end + shift)), span)
+                # Each rank draws as many as the others, even past the end of the phase.
+                first, each = span.first_index + shown - span.start, -((shown - end) // rank.size)
+                own = range(first + rank.number, first + each * rank.size, rank.size)
+                yield Block(span.source.batch(self.seed, own), span, end - shown)
                 steps_left -= math.ceil((end - shown) / self.batch_size)
                 shown = end

@@ -9,25 +9,33 @@ from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.run import Run
 
 
-def choose_device(options: TrainerOptions, backend: Backend) -> torch.device:
+def choose_device(options: TrainerOptions, backend: Backend, rank: int = 0) -> torch.device:
     """The device that `trainer.accelerator` means here. `auto` is CUDA, unless fused."""
     kind = "cuda" if options.accelerator == "gpu" else options.accelerator
     if kind == "auto":
         kind = "cuda" if torch.cuda.is_available() and backend != "fused" else "cpu"
     if kind == "cpu":
         return torch.device("cpu")
-    index = options.devices[0] if isinstance(options.devices, list) else 0
-    found = getattr(torch, kind).device_count()
-    if index >= found:
+    last, found = max(options.indices), getattr(torch, kind).device_count()
+    if last >= found:
         raise InputError(
-            f"there is no {kind} device {index} here ({found} found); use trainer.accelerator=cpu"
+            f"there is no {kind} device {last} here ({found} found); change trainer.devices, "
+            "or use trainer.accelerator=cpu"
         )
-    return torch.device(kind, index)
+    return torch.device(kind, options.indices[rank])
 
 
-def prepare(run: Run, execution: Execution) -> torch.device:
+def prepare(run: Run, execution: Execution, rank: int = 0) -> torch.device:
     """Puts the model on its device, and records which backend will run there."""
-    device = choose_device(execution.trainer, execution.backend)
+    device = choose_device(execution.trainer, execution.backend, rank)
+    ranks, batch_size = execution.trainer.ranks, run.development.batch_size
+    if batch_size % ranks:
+        raise InputError(
+            f"{ranks} devices cannot share batch_size={batch_size}, which counts the images of all "
+            f"of them; use a multiple of {ranks}, or fewer trainer.devices"
+        )
+    if ranks > 1 and rank == 0:
+        require_memory(0, f"a run of {ranks} ranks", "lower trainer.devices", processes=ranks)
     if device.type == "cuda":
         weights = sum(weight.nbytes for weight in run.model.parameters())
         free = torch.cuda.mem_get_info(device)[0]

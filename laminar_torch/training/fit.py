@@ -7,15 +7,18 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import torch
-from lightning.pytorch import Trainer
+from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-from laminar_torch.training.callbacks import Supervisor
+from laminar_torch.errors import RankError
+from laminar_torch.training.callbacks import Consensus, Supervisor
 from laminar_torch.training.config import Execution
 from laminar_torch.training.devices import prepare
 from laminar_torch.training.interruption import Interruption
 from laminar_torch.training.module import DevelopmentModule
+from laminar_torch.training.ranks import with_followers
 from laminar_torch.training.run import Run
+from laminar_torch.training.strategy import KnownRank, LocalLearningDDP
 
 
 def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | None:
@@ -23,33 +26,43 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
 
     Returns that signal, if any. Given a folder, it writes checkpoints and TensorBoard logs there.
     """
-    options = execution.trainer
     device = prepare(run, execution)
-    # On a GPU, exact resume needs deterministic convolutions, and TF32 would round the activities.
-    exact = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
     with (
         Interruption() as interruption,
+        with_followers(run, execution, device, folder),
         closing(Supervisor(run, execution, folder, interruption)) as supervisor,
-        _quiet_lightning(),
-        exact,
     ):
+        try:
+            run_trainer(run, execution, [supervisor])
+        except SIGTERMException:  # Lightning raises it between steps
+            supervisor.save("last.ckpt")
+        except RankError:  # raised before any law steps, so the weights are whole
+            supervisor.save("last.ckpt")
+            raise
+    return interruption.signal
+
+
+def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> None:
+    """What every rank does, once the model is on its device."""
+    options, device, rank = execution.trainer, run.model.like.device, run.rank
+    # On a GPU, exact resume needs deterministic convolutions, and TF32 would round the activities.
+    exact = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
+    with _quiet_lightning(), exact:
         trainer = Trainer(
             accelerator=device.type,
-            devices=1 if device.index is None else [device.index],
+            devices=rank.size if device.index is None else options.indices,
+            strategy=LocalLearningDDP() if rank.size > 1 else "auto",
+            plugins=[KnownRank(rank)],
             max_epochs=1,
             max_time=options.max_time,
-            callbacks=[supervisor],
+            callbacks=[*callbacks, Consensus()],
             logger=False,
             enable_checkpointing=False,
             enable_model_summary=False,
             enable_progress_bar=False,
         )
-        try:
-            blocks = run.curriculum.blocks(run.record.images, options.max_steps)
-            trainer.fit(DevelopmentModule(run), blocks)
-        except SIGTERMException:  # Lightning raises it between steps
-            supervisor.save("last.ckpt")
-    return interruption.signal
+        blocks = run.curriculum.blocks(run.record.images, options.max_steps, rank)
+        trainer.fit(DevelopmentModule(run), blocks)
 
 
 @contextmanager

@@ -28,9 +28,14 @@ def fresh_folder(name: str) -> Path:
     return folder
 
 
+def output_folder(out: str | None, name: str) -> Path:
+    """The folder that `out=` names, or a fresh one."""
+    return writable_folder(Path(out).expanduser()) if out else fresh_folder(name)
+
+
 @contextmanager
-def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
-    """Holds `folder` for one run. It may hold a run only if that is the one `continuing`."""
+def exclusive(folder: Path) -> Iterator[None]:
+    """Keeps other commands out of `folder`."""
     lock = FileLock(writable_folder(folder) / ".lock", timeout=0)
     try:
         lock.acquire()
@@ -39,6 +44,15 @@ def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
             f"a run is going on in {folder}; stop it, or choose another out="
         ) from None
     try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
+    """Holds `folder` for one run. It may hold a run only if that is the one `continuing`."""
+    with exclusive(folder):
         last = folder / "last.ckpt"
         same_run = continuing is not None and last.exists() and last.samefile(continuing)
         taken = [name for name in _RUN_FILES if (folder / name).exists()]
@@ -48,5 +62,3 @@ def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
         for left_by_a_kill in folder.glob("**/.*.ckpt.*.partial") if same_run else ():
             left_by_a_kill.unlink()
         yield folder
-    finally:
-        lock.release()

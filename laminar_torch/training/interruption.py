@@ -1,17 +1,20 @@
-"""Ctrl-C as a request to stop after the present block of steps."""
+"""Ctrl-C as a request to stop at the next safe point."""
 
 import signal
 import threading
+from collections.abc import Callable
 from typing import Any, Self
 
 
 class Interruption:
-    """Within this context the first SIGINT or SIGTERM only sets `signal`; a second acts as usual.
+    """Within this context the first SIGINT or SIGTERM sets `signal` and calls `then`.
 
-    An exception could fall between two laws' steps, and leave weights that no run would produce.
+    A second acts as usual. An exception could fall between two laws' steps, and leave weights that
+    no run would produce.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, then: Callable[[], Any] = lambda: None) -> None:
+        self._then = then
         self.signal: int | None = None
         self._usual: dict[int, Any] = {}
 
@@ -21,10 +24,16 @@ class Interruption:
                 self._usual[number] = signal.signal(number, self._note)
         return self
 
+    def take_over(self) -> None:
+        """Displaces Lightning's SIGTERM handler, whose broadcast would put ranks out of step."""
+        if self._usual and self.signal is None:
+            signal.signal(signal.SIGTERM, self._note)
+
     def __exit__(self, *exception: object) -> None:
         for number, handler in self._usual.items():
             signal.signal(number, handler)
 
     def _note(self, number: int, frame: object) -> None:
         self.signal = number
+        self._then()
         self.__exit__()

@@ -26,8 +26,7 @@ class DevelopmentModule(LightningModule):
         return self.run.laws
 
     def transfer_batch_to_device(self, batch: Block, device: torch.device, index: int) -> Block:
-        return Block(batch.images.to(device, non_blocking=True), batch.span)
+        return batch._replace(images=batch.images.to(device, non_blocking=True))
 
     def training_step(self, batch: Block) -> None:
-        for images in batch.images.split(self.run.curriculum.batch_size):
-            self.run.learn(images, batch.span)
+        self.run.learn(batch)

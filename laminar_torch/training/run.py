@@ -2,7 +2,7 @@
 
 import dataclasses
 import zlib
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,8 +14,9 @@ from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.training.config import Development, Stage
-from laminar_torch.training.curriculum import Curriculum, Span, scheduled
+from laminar_torch.training.curriculum import Block, Curriculum, Span, scheduled
 from laminar_torch.training.divergence import check_activity, check_weights
+from laminar_torch.training.exchange import ALONE
 
 
 @dataclasses.dataclass
@@ -51,7 +52,8 @@ class Run:
             data_fingerprint=self.curriculum.fingerprint(),
             phase_ends={span.name: span.end for span in self.curriculum.spans},
         )
-        self.settle_steps: list[int] = []  # per image, since the last report
+        self.rank = ALONE
+        self.settle_steps: list[float] = []  # per image, since the last report
         self._at_start = {name: _checksum(p.weight) for name, p in self.plasticity.items()}
 
     @classmethod
@@ -80,7 +82,8 @@ class Run:
             run.keep_snapshot(stage.after)
         timed = [(span.start, span.changes) for span in run.curriculum.spans if span.changes]
         timed = sorted([*run.curriculum.changes.items(), *timed], key=lambda item: item[0])
-        model.check_schedule([changes for _, changes in timed])
+        # A change that the model would refuse is refused now.
+        reduce(model.adjusted, [flatten(changes) for _, changes in timed], model.params)
         run.follow_schedule(range(1))
         run.begin(run.curriculum.spans[0])
         return run
@@ -104,24 +107,33 @@ class Run:
     def finished(self) -> bool:
         return self.record.images >= self.curriculum.total
 
-    def learn(self, images: Tensor, span: Span) -> None:
-        """One learning step: settles on a batch, shows the laws the result, and steps them."""
+    def learn(self, block: Block) -> None:
+        """Takes the block's learning steps."""
+        batch_size, rank = self.curriculum.batch_size, self.rank
+        for number, images in enumerate(block.images.split(batch_size // rank.size)):
+            size = min(block.size - number * batch_size, batch_size)
+            # A rank with no share of a phase's last batch settles an image that counts for nothing.
+            self._step(images[: max(rank.share(size), 1)], block.span, size)
+
+    def _step(self, images: Tensor, span: Span, size: int) -> None:
+        """Settles on this rank's share of `size` images, and steps the laws on the result."""
         if self.record.images == span.start > 0:
             self.begin(span)
         boundary, stop = span.source.boundary, self.development.stage.stop
         settle = partial(self.model, images, boundary=boundary, stop=stop)
         state = settle()
         check_activity(self.model, state, settle)
-        coactivities = self.model.coactivities(state, boundary)
-        for name in span.plastic:
-            if name in coactivities:
-                weight, law = self.plasticity[name]
-                law.accumulate(weight, coactivities[name])
+        every = self.model.coactivities(state, boundary)
+        seen = {name: every[name] for name in span.plastic if name in every}
+        seen, steps = self.rank.exchange(seen, state.steps, size)
+        for name, coactivity in seen.items():
+            weight, law = self.plasticity[name]
+            law.accumulate(weight, coactivity)
         for law in self.laws:
             law.step()
-        self.record.images += len(images)
-        self.follow_schedule(range(self.record.images - len(images) + 1, self.record.images + 1))
-        self.settle_steps += state.steps.tolist()
+        self.record.images += size
+        self.follow_schedule(range(self.record.images - size + 1, self.record.images + 1))
+        self.settle_steps += steps.tolist()
 
     def follow_schedule(self, times: range) -> None:
         """Makes the changes that fall due at those counts of images."""
@@ -156,12 +168,15 @@ class Run:
         self.record.snapshot_parameters[phase] = to_plain(self.model.params)
 
     def unlearned(self) -> list[str]:
-        """The kernels that were plastic, at a rate above 0, and have not changed."""
+        """The kernels that were plastic, and have not changed.
+
+        A rate of 0 excuses a kernel, as long as another has learned.
+        """
         for name, (weight, _) in self.plasticity.items():
             if name not in self.record.learned and _checksum(weight) != self._at_start[name]:
                 self.record.learned.append(name)
         plastic = dict.fromkeys(name for span in self.curriculum.spans for name in span.plastic)
-        rates = self.model.learning_rates()
+        rates = self.model.learning_rates() if self.record.learned else {}
         return [name for name in plastic if name not in self.record.learned and rates.get(name, 1)]
 
     def save(self, path: Path) -> None:

@@ -7,23 +7,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from laminar_torch.checkpoint import read
 from laminar_torch.errors import DivergenceError
-from laminar_torch.experiments.attention.scaling import (
-    PUBLISHED,
-    as_printed,
-    with_developed_kernels,
-)
+from laminar_torch.experiments.attention.scaling import PUBLISHED, with_developed_kernels
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut
-from laminar_torch.experiments.subject import Subject
 
 PAPER = Paper(
     "attention",
     "Raizada & Grossberg (2001)",
     "attention",
     developed_from=("layer23", with_developed_kernels),
-    printed=lambda: Subject(as_printed(read("attention").parameters["readout_time"])),
+    printed="attention_printed",
 )
 INPUTS = PUBLISHED["inputs"]
 LEVEL = math.pi / 2
@@ -40,7 +34,7 @@ def viewed(
     """The state at the model's read-out time, for each (1, H, W) image and map of attention."""
     like = model.like
     inputs = [torch.stack(list(each)).to(like) for each in (images, attention) if each]
-    options.setdefault("steps", model.params.integration.steps(model.viewing_time))
+    options.setdefault("steps", model.viewing_steps)
     state = model(*inputs, **options)
     if not state.layer23.isfinite().all():
         raise DivergenceError(

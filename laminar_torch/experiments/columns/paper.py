@@ -20,7 +20,7 @@ from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
 
-PAPER = Paper("columns", "Grossberg & Seitz (2003)", "columns", printed_preset="printed")
+PAPER = Paper("columns", "Grossberg & Seitz (2003)", "columns", printed="columns_printed")
 PUBLISHED = published("columns")
 
 SUBPLATE, LAYER4, LAYER6 = "lgn_to_subplate", "lgn_to_layer4", "lgn_to_layer6"

@@ -14,13 +14,15 @@ from laminar_torch.training.monitor import MONITORS, Monitor
 class LaminartMonitor(Monitor):
     def scalars(self, model: Any) -> dict[str, float]:
         horizontal = model.kernels()["H"]
-        response = analysis.gap_response(model)
+        response, threshold = analysis.gap_response(model), model.layer23.params.threshold
         return {
             "reach/farthest": analysis.reach(horizontal),
             "reach/mean": analysis.mean_distance(horizontal),
             "orientation_share/iso": analysis.iso_orientation_share(horizontal),
             **{f"gap_probe/{cell}": value for cell, value in response._asdict().items()},
-            "gap_probe/threshold": model.layer23.params.threshold,
+            "gap_probe/threshold": threshold,
+            # Above 0, two inducers fill the gap and one does not.
+            "bipole/margin": min(response.gap - threshold, threshold - response.one_sided),
             **super().scalars(model),
         }
 

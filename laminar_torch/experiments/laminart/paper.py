@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from laminar_torch.checkpoint import read, weights_of
+from laminar_torch.checkpoint import weights_of
 from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut, replaced
@@ -18,12 +18,7 @@ from laminar_torch.experiments.subject import Subject
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.run import Run
 
-PAPER = Paper(
-    "laminart",
-    "Grossberg & Williamson (2001)",
-    "layer23",
-    printed=lambda: Subject.of(read("layer23_printed")),
-)
+PAPER = Paper("laminart", "Grossberg & Williamson (2001)", "layer23", printed="layer23_printed")
 PUBLISHED = published("laminart")
 
 BEFORE, AFTER = "before_eye_opening", "after_eye_opening"

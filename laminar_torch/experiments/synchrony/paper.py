@@ -15,13 +15,9 @@ from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import Control, replaced
 from laminar_torch.experiments.exhibits import Traces
 from laminar_torch.experiments.subject import NotRun, Subject
-from laminar_torch.models.synchrony import PRESETS, Synchrony
 
 PAPER = Paper(
-    "synchrony",
-    "Yazdanbakhsh & Grossberg (2004)",
-    "synchrony",
-    printed=lambda: Subject(Synchrony.build(PRESETS["printed"])),
+    "synchrony", "Yazdanbakhsh & Grossberg (2004)", "synchrony", printed="synchrony_printed"
 )
 STARTS = 10
 NO_BIPOLES = {"layer23.horizontal_gain": 0, "layer6.layer23_gain": 0}

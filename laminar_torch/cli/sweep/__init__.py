@@ -1,0 +1,1 @@
+"""`-m`: jobs side by side, each in a process and a folder of its own."""

@@ -1,0 +1,52 @@
+"""A job's folder follows from what it computes, so a sweep that is run again finds its jobs."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from laminar_torch import checkpoint
+from laminar_torch.cli.arguments import INPUT_KEYS
+from laminar_torch.errors import InputError
+from laminar_torch.parameters import flatten
+
+RECORD, MEASURES, LOG = "job.json", "measures.json", "log.txt"
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """A job's JSON file, or nothing if it has not written it."""
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def digest(values: Any) -> str:
+    return hashlib.sha256(repr(values).encode(errors="backslashreplace")).hexdigest()[:8]
+
+
+def job_folder(
+    sweep: Path, config: Mapping[str, Any], swept: Mapping[str, Any], incidental: Collection[str]
+) -> Path:
+    """Such as `seed=0,threshold=0.1_3fa2c1d0`. The digest covers all that decides the result."""
+    deciding = {
+        key: value
+        for key, value in flatten(config).items()
+        if key in swept or key.partition(".")[0] not in incidental
+    }
+    stamps = [_stamp(key, deciding[key]) for key in INPUT_KEYS if deciding.get(key)]
+    identity = digest((sorted(deciding.items()), stamps))
+    label = ",".join(f"{key.rpartition('.')[2]}={value}" for key, value in swept.items())
+    label = re.sub(r"[^A-Za-z0-9=.,-]+", "_", label)[:120] or "job"
+    return next(sweep.glob(f"*_{identity}"), sweep / f"{label}_{identity}")
+
+
+def _stamp(key: str, location: Any) -> list[tuple[str, int, int]]:
+    """It changes when the file does, or a file in the folder."""
+    with suppress(InputError, OSError):  # the job will say what is wrong
+        path = Path(str(location)).expanduser()
+        if key in ("resume", "init", "ckpt"):
+            path = checkpoint.locate(str(location))
+        files = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+        return [(each.name, each.stat().st_size, each.stat().st_mtime_ns) for each in files]
+    return []

@@ -1,0 +1,43 @@
+"""The keys under `sweep.`, and how a machine is shared among jobs."""
+
+import os
+from typing import Any
+
+import torch
+
+from laminar_torch.memory import PROCESS_BYTES, host_memory
+from laminar_torch.parameters import Count, Whole, parameters
+
+
+@parameters
+class SweepOptions:
+    gpus: list[Whole | str] | None = None  # as CUDA_VISIBLE_DEVICES names them; by default all
+    jobs_per_gpu: Count = 1
+    threads: Count | None = None  # per job; by default its share of the cores
+    measures: list[str] | str | None = None  # those to plot; by default the ones that vary
+
+    def gpus_for(self, accelerator: Any, backend: Any) -> list[str]:
+        """The GPUs that a job with these settings may lease."""
+        if accelerator in ("cpu", "mps") or backend == "fused":
+            return []
+        if self.gpus is not None:
+            return list(dict.fromkeys(map(str, self.gpus)))
+        found = torch.cuda.device_count()
+        named = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(found))))
+        return [name.strip() for name in named.split(",")][:found]
+
+    def workers(self, gpus: list[str]) -> int:
+        """How many jobs fit side by side. Each is two processes: a worker, and the job itself."""
+        room = len(gpus) * self.jobs_per_gpu or _cores() // (self.threads or 1)
+        return max(min(room, int(host_memory() / (2 * PROCESS_BYTES))), 1)
+
+    def threads_among(self, workers: int) -> int:
+        limit = os.environ.get("OMP_NUM_THREADS", "")
+        share = max(_cores() // workers, 1)
+        return self.threads or (max(min(share, int(limit)), 1) if limit.isdigit() else share)
+
+
+def _cores() -> int:
+    from joblib import cpu_count  # it heeds a container's limit
+
+    return int(cpu_count())
