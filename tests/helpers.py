@@ -1,6 +1,24 @@
+import time
+
 import torch
 
 import laminar_torch as lt
+
+
+def shown(path):
+    """How many images the run in a checkpoint has seen; 0 before it is written."""
+    try:
+        return lt.checkpoint.read(path).training["record"]["images"]
+    except FileNotFoundError:
+        return 0
+
+
+def wait_until(condition, process=None, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process is None or process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline
+        time.sleep(0.03)
 
 
 def same_weights(first, second):

@@ -22,7 +22,7 @@ from laminar_torch.experiments import (
     run_experiment,
     select,
 )
-from laminar_torch.experiments.cohort import Nursery
+from laminar_torch.experiments.nursery import Nursery
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting import results
 from laminar_torch.reporting.report import write_report

@@ -7,6 +7,7 @@ from laminar_torch.dynamics.integrators import (
     euler,
     exponential_euler,
     rk4,
+    semi_implicit_euler,
 )
 from laminar_torch.dynamics.recorder import Recorder
 from laminar_torch.dynamics.settling import Settled, settle
@@ -26,6 +27,7 @@ __all__ = [
     "euler",
     "exponential_euler",
     "rk4",
+    "semi_implicit_euler",
     "settle",
     "shunting_equilibrium",
     "shunting_rate",

@@ -2,7 +2,7 @@
 
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
-from laminar_torch.experiments.controls import Control, cut, replaced
+from laminar_torch.experiments.controls import Control, cut, replaced, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot, Traces
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
@@ -33,4 +33,5 @@ __all__ = [
     "replaced",
     "run_experiment",
     "select",
+    "sham",
 ]

@@ -82,11 +82,13 @@ class Folder(Source):
 
     @cached_property
     def _pictures(self) -> _Pictures:
-        places, start, digest = [], 0, hashlib.sha256()
+        places, start, digests = [], 0, dict[Path, bytes]()
         # Decoded once, into a mapped file, so that a large folder need not fit in memory.
         with tempfile.TemporaryFile() as spool:
-            for picture in self._usable_pictures():
-                digest.update(picture.data)
+            for path, picture in self._usable_pictures():
+                if path not in digests:  # of its bytes, which a newer decoder does not change
+                    with path.open("rb") as file:
+                        digests[path] = hashlib.file_digest(file, "sha256").digest()
                 spool.write(picture.tobytes())
                 places.append((start, *picture.shape))
                 start += picture.size
@@ -98,12 +100,12 @@ class Folder(Source):
             spool.flush()
             pixels = np.asarray(np.memmap(spool, np.float32, "r"))
         log.info("Read %d pictures from %s", len(places), self.path)
-        return _Pictures(pixels, places, digest.hexdigest())
+        return _Pictures(pixels, places, hashlib.sha256(b"".join(digests.values())).hexdigest())
 
     def _files(self, root: Path) -> list[Path]:
         return [root] if root.is_file() else visible_files(root, recursive=True)
 
-    def _usable_pictures(self) -> Iterator[NDArray[np.float32]]:
+    def _usable_pictures(self) -> Iterator[tuple[Path, NDArray[np.float32]]]:
         root = Path(self.path).expanduser()
         for path in self._files(root):
             try:
@@ -112,7 +114,7 @@ class Folder(Source):
                     raise InputError(f"{path}: not a picture")
                 read = _read_stack if stack else _read_picture
                 for picture in read(path, self.colour):
-                    yield self._fitted(picture, path)
+                    yield path, self._fitted(picture, path)
             except InputError as error:
                 if path == root:
                     raise

@@ -1,1 +1,17 @@
-"""Runs a stage under Lightning. Only `fit`, `module` and `callbacks` import it, as that is slow."""
+"""A stage, as data and as a run. Only `fit` and what it imports need Lightning."""
+
+from laminar_torch.training.config import Development, Execution, Phase, Stage, TrainerOptions
+from laminar_torch.training.monitor import MONITORS, Monitor
+from laminar_torch.training.run import Run, read_training
+
+__all__ = [
+    "MONITORS",
+    "Development",
+    "Execution",
+    "Monitor",
+    "Phase",
+    "Run",
+    "Stage",
+    "TrainerOptions",
+    "read_training",
+]

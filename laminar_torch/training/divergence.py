@@ -23,7 +23,7 @@ def check_weights(model: Circuit) -> None:
     if sizes[worst] > LIMIT:
         raise DivergenceError(
             f"{worst.partition('.')[0]} diverged: its weights {worst} grew without bound; "
-            "lower the rates or gains under model.learning"
+            "lower its learning rate or gains"
         )
 
 

@@ -2,7 +2,6 @@ import json
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +12,12 @@ from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import laminar_torch as lt
-from laminar_torch import checkpoint
 from laminar_torch.training.folder import claim
 from laminar_torch.training.run import Run
 from tests.conftest import ROOT
-from tests.helpers import same_weights
+from tests.helpers import same_weights, shown, wait_until
 
 SHORT = ("train", "stage=layer23", "fraction=0.002", "trainer.accelerator=cpu")
-
-
-def shown(path):
-    return checkpoint.read(path).training["record"]["images"]
 
 
 def test_a_run_writes_all_that_it_promises(cli, monkeypatch):
@@ -87,13 +81,10 @@ def test_resume_is_exact_after_ctrl_c_and_kill(cli):
     cli(*run, "out=whole")
     arguments = [*run[1:], "out=cut"]
     for stop, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
-        already = shown("cut") if Path("cut").exists() else 0
+        already = shown("cut")
         command = [sys.executable, ROOT / "train.py", *arguments]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            while process.poll() is None and not (
-                Path("cut/last.ckpt").exists() and shown("cut") > already
-            ):
-                time.sleep(0.02)
+            wait_until(lambda least=already: shown("cut") > least, process)
             process.send_signal(stop)
             assert "Traceback" not in process.stderr.read()
         assert process.returncode == code and already < shown("cut") < 1500
@@ -182,7 +173,17 @@ def test_training_on_a_folder(cli, refused):
         (["backend=fused", "compile=true"], "the fused backend cannot run"),
         (["model.orientations=0"], "model.orientations=0 should be"),
         (["model=3"], "model=3 should be"),
-        (["trainer.devices=2"], "a run uses one device"),
+        (["trainer.devices=2"], "use a multiple of 2"),
+        (["trainer.devices=[0,0]"], "a list of different GPUs"),
+        (["sweep.threads=1"], "add -m"),
+        (["experiment=lissom"], "choose another experiment"),
+        (["experiment=laminrt"], "did you mean 'laminart'"),
+        (["plugins=absent.py"], "no file and no installed module"),
+        (["plugins=absent.module"], "no file and no installed module"),
+        (["-m", "stage=layer32", "seed=0,1", "out=s"], "did you mean 'layer23'"),
+        (["-m", "seed=0,1", "sweep.thread=1"], "did you mean 'sweep.threads'"),
+        (["-m", "seed=0,1", "out=${seed}"], "each job gets its own"),
+        (["-m", "seed=interval(0,1)"], "needs values such as"),
         (["trainer.accelerator=cuda", "trainer.devices=[99]"], "no cuda device 99"),
         (["seed=0,1"], "add -m to sweep"),
         (["layer23"], "cannot parse 'layer23'; write key=value"),

@@ -53,6 +53,8 @@ class Worker:
         return orphaned or self.stop_file.exists()
 
     def __call__(self, config: dict[str, Any], overrides: list[str]) -> None:
+        if self.owner not in (None, os.getpid()):
+            signal.signal(signal.SIGINT, lambda *_: None)  # the owner hears it, and says to stop
         if self.should_stop():
             return
         parsed = OverridesParser.create().parse_overrides(overrides)
@@ -70,8 +72,7 @@ class Worker:
             outcome, said = outcome | {"status": "finished"}, "finished already"
         else:
             write_text(folder / RECORD, json.dumps(record | {"status": "stopped"}))
-            with _deaf_to_ctrl_c() if self.owner not in (None, os.getpid()) else nullcontext():
-                outcome = self._attempt(folder, config, list(settings))
+            outcome = self._attempt(folder, config, list(settings))
             said = ": ".join(outcome[key] for key in ("status", "error") if key in outcome)
         write_text(folder / RECORD, json.dumps(record | outcome, indent=1) + "\n")
         print(f"{folder.name}: {said}", flush=True)
@@ -132,16 +133,6 @@ class Worker:
 def _is_finished(folder: Path, config: dict[str, Any]) -> bool:
     result = read_record(folder / MEASURES)
     return bool(result) and result["experiment"] == config.get("experiment")
-
-
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """The command itself hears it, and leaves the stop file."""
-    usual = signal.signal(signal.SIGINT, lambda *_: None)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The models that a paper's experiments are done on: one checkpoint, or several new seeds."""
+"""Models developed afresh, for `seeds=`."""
 
 import dataclasses
 import hashlib

@@ -1,0 +1,58 @@
+import errno
+import resource
+import signal
+
+import pytest
+import torch
+
+import laminar_torch as lt
+from tests.release.fixtures import FIXTURES, RUNS, outputs, resumed
+
+STORED = sorted(FIXTURES.glob("format*/*.ckpt"))
+TRAINED = [path for path in STORED if path.stem in RUNS]
+
+
+def label(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+def assert_as_recorded(found, recorded):
+    assert any(value.any() for value in recorded.values())
+    for name, value in recorded.items():
+        torch.testing.assert_close(found[name], value, rtol=0, atol=1e-4 * float(value.abs().max()))
+
+
+def test_every_model_has_a_fixture_of_the_present_format():
+    present = FIXTURES.glob(f"format{lt.checkpoint.FORMAT_VERSION}/*.ckpt")
+    assert {path.stem for path in present} == set(lt.models.MODELS)
+
+
+@pytest.mark.parametrize("path", STORED, ids=label)
+def test_it_loads_and_gives_its_recorded_outputs(path):
+    recorded = torch.load(path.with_suffix(".pt"), weights_only=True)
+    found = outputs(lt.load(path, backend="torch"), recorded["images"])
+    assert_as_recorded(found, recorded["outputs"])
+
+
+@pytest.mark.parametrize("path", TRAINED, ids=label)
+def test_it_resumes_to_its_recorded_weights(path, tmp_path):
+    recorded = torch.load(path.with_suffix(".pt"), weights_only=True)["resumed"]
+    assert_as_recorded(resumed(path, tmp_path), recorded)
+    with pytest.raises(AssertionError):
+        assert_as_recorded(lt.load(path).kernels(), recorded)
+
+
+def test_a_disk_that_fills_up_in_mid_write_leaves_the_previous_checkpoint(tmp_path, adult):
+    lt.save(adult, tmp_path / "a.ckpt")
+    before, larger = (tmp_path / "a.ckpt").read_bytes(), lt.load("slissom")
+    limits, usual = resource.getrlimit(resource.RLIMIT_FSIZE), signal.getsignal(signal.SIGXFSZ)
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2 * len(before), limits[1]))
+    try:
+        with pytest.raises(OSError) as caught:
+            lt.save(larger, tmp_path / "a.ckpt")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, usual)
+    assert caught.value.errno == errno.EFBIG
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
