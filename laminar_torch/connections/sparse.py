@@ -9,11 +9,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from laminar_torch.connections import borders
 from laminar_torch.connections.borders import Boundary, pad
 from laminar_torch.connections.coactivity import Coactivity
 
 _SKIPPING = ContextVar("skipping_silent_sources", default=False)
 _LEAST_BAND = 20_000  # positions; a thread for fewer costs more than it saves
+_BUSY = 0.3  # with a larger share of its sources active, a sample is faster through conv2d
 
 
 @contextmanager
@@ -40,13 +42,17 @@ def convolve(sheets: Tensor, kernel: Tensor, boundary: Boundary) -> Tensor:
     sources, weights = _channels_last(sheets), kernel.detach().contiguous().numpy()
     (count, height, width, _), threads = sources.shape, torch.get_num_threads()
     bands, out = max(min(threads, height * width // _LEAST_BAND), 1), torch.empty(sources.shape)
+    # Every seventh row is enough to judge by.
+    quiet = [i for i, each in enumerate(sources) if (each[::7] != 0).mean() <= _BUSY]
 
     def work(task: int) -> None:
-        sample, band = divmod(task, bands)
+        sample, band = quiet[task // bands], task % bands
         rows = band * height // bands, (band + 1) * height // bands
         spread(sources[sample], weights, boundary == "wrap", *rows, out.numpy()[sample])
 
-    for_each_sample(work, count * bands, threads)
+    for_each_sample(work, len(quiet) * bands, threads)
+    for sample in set(range(count)).difference(quiet):
+        out[sample] = borders.convolve(sheets[sample, None], kernel, boundary)[0].permute(1, 2, 0)
     return out.permute(0, 3, 1, 2)
 
 

@@ -28,7 +28,8 @@ def photos():
 def test_skipping_silent_sources_changes_no_sum(boundary, channels, size, diameter):
     kernel = SharedKernel(channels, diameter)
     kernel.weight.copy_(torch.randn_like(kernel.weight).hardshrink() * kernel.window)
-    pre, post = torch.randn(2, 2, channels, *size).hardshrink(1)
+    pre, post = torch.randn(2, 2, channels, *size).hardshrink(1.5)
+    pre[0] += 1  # a busy sample beside a quiet one
     expected = kernel(pre, boundary), *kernel.coactivity(pre, post, boundary)
     with skipping_silent_sources():
         found = kernel(pre, boundary), *kernel.coactivity(pre, post, boundary)

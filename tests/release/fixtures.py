@@ -15,7 +15,7 @@ from laminar_torch.models.synchrony import PRESETS
 
 FIXTURES = Path(__file__).parent
 ON_CPU = "trainer.accelerator=cpu", "trainer.enable_progress_bar=false", "reports=1"
-# Each is cut a few images before its end.
+# Each is cut shortly before its end.
 RUNS = {
     "laminart": ["stage=layer23", "fraction=0.004", "trainer.max_steps=195"],
     "lissom": ["stage=lissom_ocular", "fraction=0.002", "trainer.max_steps=36"]
@@ -23,7 +23,7 @@ RUNS = {
     "slissom": ["stage=slissom", "fraction=0.004", "trainer.max_steps=19", "model.size=5"],
     "columns": ["stage=columns", "fraction=0.001", "trainer.max_steps=173", "model.size=8"]
     + [f"model.{name}_radius=2" for name in ("horizontal", "vertical")],
-    "photos": ["stage=photos", "fraction=0.005", "trainer.max_steps=21", "model.orientations=4"]
+    "photos": ["stage=photos", "fraction=0.005", "trainer.max_steps=12", "model.orientations=4"]
     + ["model.layer23.diameter=7", "data.height=40", "data.width=40"],
 }
 BUILT = {

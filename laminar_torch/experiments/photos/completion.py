@@ -10,6 +10,7 @@ from torch import Tensor
 
 from laminar_torch import stimuli
 from laminar_torch.experiments.claims import Claim, above, below
+from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.photos.paper import NO_H, PAPER, activity_panels, along_edge, layer23
@@ -148,24 +149,37 @@ def kanizsa(subject: Subject) -> Measurement:
     return Measurement(values, plots, {k: figures[key] for k, key in shown.items()})
 
 
+def _without_length(subject: Subject) -> Subject:
+    model = subject.model.with_parameters({"simple.scales": subject.model.params.simple.scales[:1]})
+    model.layer23.horizontal.weight.zero_()
+    return Subject(model, subject.seed)
+
+
 @PAPER.experiment(
     Claim(
         "A path of Gabors stands out from random ones, and less so the more it bends.",
         [
             above("detected, straight", 0.75),
-            above("gain over the front end, straight", 0.1),
             above("detected, straight less 60°", 0.2),
             below("correlation with the bend", -0.8),
         ],
+        replaced("only the finest filters, and H = 0", _without_length),
+        note="The front end's long filters give this by themselves. It was parted from the next "
+        "claim, and the border left out, after the two had failed as one.",
+    ),
+    Claim(
+        "Learned grouping makes that path easier to detect.",
+        [above("gain over the front end, straight", 0.1)],
         NO_H,
-        note="Detection does fall with the bend, but the front end's long filters give that by "
-        "themselves. Few of these crowded Gabors pass layer 2/3's threshold.",
-    )
+        note="H joins the path, but chance pairs too. With Gabors of alternating contrast, which "
+        "long filters cannot pool, layer 2/3 was at chance as well.",
+    ),
 )
 def gabor_path(subject: Subject) -> Measurement:
     """As Field, Hayes & Hess (1993): which of two fields holds the path? The other has the same
-    places at random angles. The model picks the field whose most active 1% of positions are the
-    more active. Each bend has 16 fields of each kind, and every pair is compared.
+    places at random angles. The model picks the field whose most active 164 positions are the
+    more active, leaving out a border of 16 pixels, where Gabors group with their mirror images.
+    Each bend has 16 fields of each kind, and every pair is compared.
     """
     model, detected, first = subject.model, dict[str, list[float]](), {}
     for bend in BENDS:
@@ -178,7 +192,9 @@ def gabor_path(subject: Subject) -> Measurement:
         sheets = {"layer 2/3": layer23(model, fields)}
         sheets["front end"] = model.front_end(torch.stack(fields).to(model.like)).cpu()
         for name, each in sheets.items():
-            path, none = each.amax(1).flatten(1).topk(164).values.mean(1).chunk(2)
+            path, none = (
+                each.amax(1)[:, 16:-16, 16:-16].flatten(1).topk(164).values.mean(1).chunk(2)
+            )
             detected.setdefault(name, []).append(float((path[:, None] > none).float().mean()))
         first[f"{bend}°"] = fields[0], sheets["layer 2/3"][0]
     cortex = detected["layer 2/3"]
