@@ -34,6 +34,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/lissom.py
 	$(BIN)/python benchmarks/columns.py
 	$(BIN)/python benchmarks/photos.py
+	$(BIN)/python benchmarks/sweep.py
 
 setup: .venv/installed
 

@@ -192,9 +192,8 @@ def gabor_path(subject: Subject) -> Measurement:
         sheets = {"layer 2/3": layer23(model, fields)}
         sheets["front end"] = model.front_end(torch.stack(fields).to(model.like)).cpu()
         for name, each in sheets.items():
-            path, none = (
-                each.amax(1)[:, 16:-16, 16:-16].flatten(1).topk(164).values.mean(1).chunk(2)
-            )
+            inner = each.amax(1)[:, 16:-16, 16:-16]
+            path, none = inner.flatten(1).topk(164).values.mean(1).chunk(2)
             detected.setdefault(name, []).append(float((path[:, None] > none).float().mean()))
         first[f"{bend}°"] = fields[0], sheets["layer 2/3"][0]
     cortex = detected["layer 2/3"]
