@@ -14,7 +14,14 @@ from laminar_torch import (
 )
 from laminar_torch.checkpoint import load, save
 from laminar_torch.dynamics import Recorder, StopRule
-from laminar_torch.errors import CheckpointError, DivergenceError, InputError, LaminarError
+from laminar_torch.errors import (
+    CheckpointError,
+    DivergenceError,
+    InputError,
+    LaminarError,
+    MissingFileError,
+    RankError,
+)
 from laminar_torch.stimuli import read_image
 
 __version__ = version("laminar-torch")
@@ -24,6 +31,8 @@ __all__ = [
     "DivergenceError",
     "InputError",
     "LaminarError",
+    "MissingFileError",
+    "RankError",
     "Recorder",
     "StopRule",
     "analysis",

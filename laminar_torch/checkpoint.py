@@ -105,6 +105,9 @@ def load(
 
 def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = None) -> None:
     """Writes a checkpoint atomically."""
+    if "name" not in vars(type(model)):
+        kind = type(model).__name__
+        raise InputError(f"a saved {kind} would load as another class; give {kind} its own name")
     contents = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

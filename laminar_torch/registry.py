@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
-from laminar_torch.errors import unknown
+from laminar_torch.errors import InputError, unknown
 
 T = TypeVar("T")
 Entry = TypeVar("Entry")
@@ -22,6 +22,9 @@ class Registry(Generic[T]):
         """A decorator that enters a class or function under `name`."""
 
         def enter(entry: Entry) -> Entry:
+            ours = _home(self._entries.get(name)).startswith("laminar_torch.")
+            if ours and _home(entry) != _home(self._entries[name]):
+                raise InputError(f"the {self.kind} {name!r} is built in; give yours another name")
             self._entries[name] = entry  # type: ignore[assignment]
             return entry
 
@@ -37,6 +40,10 @@ class Registry(Generic[T]):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
+
+
+def _home(entry: object) -> str:
+    return str(getattr(entry, "__module__", ""))
 
 
 def import_members(package: str) -> None:

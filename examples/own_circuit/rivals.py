@@ -9,21 +9,26 @@ from torch import Tensor, nn
 import laminar_torch as lt
 from laminar_torch.connections import Coactivity, conv2d_coactivity
 from laminar_torch.dynamics import Integration, Rate, settle
-from laminar_torch.experiments import Claim, Measurement, Panels, Paper, Subject, above, replaced
+from laminar_torch.experiments import UNTRAINED, Claim, Measurement, Panels, Paper, Subject, above
 from laminar_torch.models import Circuit, Plasticity
 from laminar_torch.parameters import Count, NonNegative, Positive, parameters
+
+
+@parameters
+class CompetitionParameters:
+    inhibition: NonNegative = 2.0
 
 
 class Competition(nn.Module):
     """A layer: the cells at one place inhibit each other. It gives a rate, and keeps no state."""
 
-    def __init__(self, inhibition: float) -> None:
+    def __init__(self, params: CompetitionParameters) -> None:
         super().__init__()
-        self.inhibition = inhibition
+        self.params = params  # schedules and `cut` replace it
 
     def forward(self, activity: Tensor, drive: Tensor) -> Rate:
         rivals = activity.sum(1, keepdim=True) - activity
-        return Rate((drive - self.inhibition * rivals).relu(), torch.ones_like(drive), speed=1.0)
+        return Rate((drive - self.params.inhibition * rivals).relu(), torch.ones_like(drive), 1.0)
 
 
 class Oja(lt.optim.LocalLaw):
@@ -37,7 +42,7 @@ class Oja(lt.optim.LocalLaw):
 @parameters
 class RivalsParameters:
     cells: Count = 8
-    inhibition: NonNegative = 2.0
+    competition: CompetitionParameters = CompetitionParameters()
     rate: NonNegative = 0.1
     integration: Integration = Integration("euler", 0.2)
 
@@ -54,17 +59,25 @@ class Rivals(Circuit):
 
     name = "rivals"
     Parameters = RivalsParameters
+    pathways = {"inhibition": ("competition.inhibition",)}
+    adjustable = frozenset({"rate", "competition.inhibition"})
 
     def __init__(self, params: RivalsParameters | None = None) -> None:
         super().__init__(params)
         self.filters = nn.Conv2d(1, self.params.cells, 7, bias=False).requires_grad_(False)
-        self.competition = Competition(self.params.inhibition)
+        self.competition = Competition(self.params.competition)
 
     def initialise(self, seed: int) -> None:
         self.filters.weight.normal_(0, 1 / 7, generator=torch.Generator().manual_seed(seed))
 
     def forward(
-        self, images: Tensor, *, boundary: Any = None, stop: Any = None, recorder: Any = None
+        self,
+        images: Tensor,
+        *,
+        steps: int | None = None,
+        boundary: Any = None,
+        stop: Any = None,
+        recorder: Any = None,
     ) -> RivalsState:
         drive, integration = self.filters(images), self.params.integration
 
@@ -72,12 +85,16 @@ class Rivals(Circuit):
             return integration.step(lambda now: self.competition(now, drive), activity)
 
         stop = stop or lt.StopRule(max_steps=20)
+        stop = stop if steps is None else stop.fixed(steps)
         settled = settle(step, torch.zeros_like(drive), stop, dt=integration.dt, recorder=recorder)
         return RivalsState(images, *settled)
 
     def plasticity(self) -> dict[str, Plasticity]:
         weight = self.filters.weight
         return {"filters": Plasticity(weight, Oja([weight], self.params.rate))}
+
+    def learning_rates(self) -> dict[str, float]:
+        return {"filters": self.params.rate}
 
     def coactivities(self, state: RivalsState, boundary: Any = None) -> dict[str, Coactivity]:
         return {"filters": conv2d_coactivity(self.filters, state.image, state.activity)}
@@ -108,7 +125,7 @@ PAPER = Paper("rivals", "My laboratory (2027)", checkpoint="rivals")
     Claim(
         "Every cell becomes tuned, and together they cover all orientations.",
         [above("best match, worst angle", 0.35), above("best match, worst cell", 0.6)],
-        replaced("the first weights", lambda subject: subject.redeveloped(images=0)),
+        control=UNTRAINED,
     )
 )
 def tuning(subject: Subject) -> Measurement:

@@ -23,7 +23,7 @@ class GapResponse(NamedTuple):
 def settle_on_gap(model: Circuit, contrast: float = 1.0) -> Any:
     """The state after `PROBE_TIME` on Fig. 7 of Grossberg & Williamson (2001)."""
     image = gap_figure(contrast).image.to(model.like)
-    return model(image[None], steps=model.params.integration.steps(PROBE_TIME))
+    return model(image[None], steps=model.steps_in(PROBE_TIME))
 
 
 def gap_response(model: Circuit, contrast: float = 1.0) -> GapResponse:

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from laminar_torch.analysis.readout import read_layer
-from laminar_torch.errors import DivergenceError, InputError
+from laminar_torch.dynamics.stopping import check_finite
+from laminar_torch.errors import InputError
 
 _PIXELS_AT_ONCE = 2**21
 
@@ -66,9 +67,7 @@ def settle_in_tiles(
         windows = torch.stack([image[:, y.window, x.window] for y, x in batch])
         state = model(windows.to(like), steps=steps)
         for name in layers:
-            sheets = read_layer(model, state, name)
-            if not sheets.isfinite().all():
-                raise DivergenceError("the activity diverged; lower model.integration.dt or gains")
+            sheets = check_finite(read_layer(model, state, name))
             if name not in results:
                 results[name] = torch.empty(sheets.shape[1], *image.shape[1:])
             for (y, x), activity in zip(batch, sheets.cpu(), strict=True):

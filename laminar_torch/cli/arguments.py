@@ -46,10 +46,10 @@ def _for_hydra(argument: str, groups: Sequence[str], sweep: bool) -> str:
     key, value = match.groups()
     if key in groups:
         return f"{key}={value}"
-    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    # In a sweep a comma separates values. `${seed}` is interpolated either way.
-    is_path = key in _ONE_PATH_KEYS or (key in INPUT_KEYS and not (sweep and "," in value))
-    is_path = is_path or (key == "plugins" and not value.startswith("["))
-    if is_path and value != "null" and not quoted:
-        return f"++{key}={literal(value)}"
+    is_path = key in (*_ONE_PATH_KEYS, *INPUT_KEYS) or (key == "plugins" and value[:1] != "[")
+    quoted = len(value) > 1 and value[0] in "'\"" and value[-1] in "'\""
+    if is_path and not quoted:
+        # In a sweep a comma separates values. `${seed}` is interpolated either way.
+        paths = value.split(",") if sweep and key not in _ONE_PATH_KEYS else [value]
+        return f"++{key}=" + ",".join(path if path == "null" else literal(path) for path in paths)
     return argument if key.startswith("hydra.") else f"++{key}={value}"

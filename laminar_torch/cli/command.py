@@ -17,6 +17,7 @@ from laminar_torch.cli.sweep.launch import Sweep
 from laminar_torch.errors import InputError
 from laminar_torch.plugins import load_plugins
 from laminar_torch.resources import CONF
+from laminar_torch.training.devices import exact_arithmetic
 
 Measures = dict[str, Any]
 
@@ -48,7 +49,8 @@ class Command(NamedTuple):
     def run(self, config: dict[str, Any], given: list[str]) -> Measures | None:
         """The task, with the user's plugins loaded."""
         load_plugins(config.pop("plugins", None))
-        return self.task(config, given)
+        with exact_arithmetic():
+            return self.task(config, given)
 
     def _run_once(self, config: dict[str, Any], overrides: list[str]) -> None:
         if config.pop("sweep", None):

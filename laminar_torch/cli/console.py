@@ -6,11 +6,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import torch
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
 from laminar_torch.errors import InputError, LaminarError, unknown
 from laminar_torch.plugins import loaded_plugins
+
+_NO_MEMORY = MemoryError, torch.OutOfMemoryError
 
 
 def program(name: str) -> list[str]:
@@ -32,7 +35,7 @@ def errors_as_one_line() -> Iterator[None]:
     except BrokenPipeError:  # the reader, such as `head`, has what it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(141) from None
-    except (LaminarError, HydraException, OmegaConfBaseException, OSError, MemoryError) as error:
+    except (LaminarError, HydraException, OmegaConfBaseException, OSError, *_NO_MEMORY) as error:
         print(f"error: {_one_line(error)}", file=sys.stderr)
         raise SystemExit(1) from None
     except KeyboardInterrupt:
@@ -52,7 +55,7 @@ def _one_line(error: Exception) -> str:
     if isinstance(error, OSError) and not isinstance(error, InputError):
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror or error}; check the path, its permissions and the disk"
-    if isinstance(error, MemoryError):
+    if isinstance(error, _NO_MEMORY):
         return "out of memory; use smaller images or a smaller batch_size"
     first, *rest = str(error).strip().replace("++", "").splitlines() or [type(error).__name__]
     if isinstance(error, InterpolationResolutionError | GrammarParseError):

@@ -19,7 +19,7 @@ from laminar_torch.cli.train_request import TrainRequest, read_request
 from laminar_torch.errors import DivergenceError, RankError
 from laminar_torch.experiments import select
 from laminar_torch.files import write_text
-from laminar_torch.parameters import to_plain
+from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.devices import prepare
 from laminar_torch.training.folder import claim, fresh_folder
@@ -27,11 +27,13 @@ from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
 
+# These do not decide what is learned, so a checkpoint does not hold them.
+_INCIDENTAL = "experiment", *(field.name for field in dataclasses.fields(Execution))
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the command; `arguments` default to the process's own."""
-    incidental = "experiment", *(field.name for field in dataclasses.fields(Execution))
-    Command("train", _train, ("stage", "data"), incidental).main(arguments)
+    Command("train", _train, ("stage", "data"), _INCIDENTAL).main(arguments)
 
 
 def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
@@ -41,6 +43,7 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
     else:
         run = Run.new(request.development, request.start)
         if request.start:
+            run.record.init = request.init
             shipped = "the shipped " if request.init in checkpoint.shipped() else ""
             log.info("Starting from %scheckpoint %s", shipped, request.init)
     earlier_backend = run.record.backend
@@ -48,9 +51,7 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
     if request.resume and run.record.backend != earlier_backend:
         log.warning("this run began on the %s backend; rounding will differ", earlier_backend)
     stage, preset = run.development.stage.name, run.development.stage.preset
-    if request.experiment:
-        experiments, parameters = select(request.experiment), to_plain(run.model.params)
-        fitting_default(experiments, f"stage={stage}", run.model.name, stage, parameters)
+    experiments = _experiments_on(run, request.experiment)
     ranks = request.execution.trainer.ranks
     with claim(request.out or fresh_folder(stage), request.resume and request.resume.path) as out:
         log.info(
@@ -63,7 +64,7 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
         signal = _develop(run, request, out)
     last = out / "last.ckpt"
     if not run.finished:
-        command = shlex.join([*program("train"), f"resume={last}"])
+        command = shlex.join([*program("train"), f"resume={last}", *_to_repeat(config, given)])
         log.info("Stopped at image %d. Continue with: %s", run.record.images, command)
         if signal:
             raise SystemExit(128 + signal)
@@ -76,16 +77,32 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
     log.info(
         "Done in %.0f s. Model: %s  Summary: %s", run.record.seconds, last, out / "summary.png"
     )
-    return _metrics(run) | (_experiment(request, out) if request.experiment else {})
+    return _metrics(run) | (_measure(experiments, request, out) if experiments else {})
 
 
-def _experiment(request: TrainRequest, out: Path) -> Measures:
+def _to_repeat(config: dict[str, Any], given: list[str]) -> list[str]:
+    """The user's settings that a resumed run should keep. A limit has served its turn."""
+    values, limits = flatten(config), ("trainer.max_steps", "trainer.max_time")
+    keys = [key for key in given if key.partition(".")[0] in _INCIDENTAL and key not in limits]
+    return [f"{key}={values[key]}" for key in keys if values.get(key) is not None]
+
+
+def _experiments_on(run: Run, asked: str | list[str] | None) -> list[str]:
+    """Those of the asked experiments that measure this run's model."""
+    if not asked:
+        return []
+    experiments, stage, model = select(asked), run.development.stage.name, run.model
+    own = fitting_default(experiments, f"stage={stage}", model.name, stage, to_plain(model.params))
+    return [each.name for each in experiments if each.checkpoint == own]
+
+
+def _measure(experiments: list[str], request: TrainRequest, out: Path) -> Measures:
     from laminar_torch.cli.experiments import evaluate_experiments
 
     options = request.execution.trainer
     return evaluate_experiments(
         EvaluateRequest(
-            experiment=request.experiment,
+            experiment=experiments,
             ckpt=str(out / "last.ckpt"),
             out=str(out / "report"),
             backend=request.execution.backend,
@@ -101,7 +118,7 @@ def _develop(run: Run, request: TrainRequest, out: Path) -> int | None:
     # With its checkpoint first, a folder that counts as taken can always be resumed.
     run.save(out / "last.ckpt")
     settings = to_plain(run.development) | {"model": to_plain(run.model.params)}
-    settings |= {**to_plain(request.execution), "init": request.init}
+    settings |= {**to_plain(request.execution), "init": run.record.init}
     write_text(out / "config.yaml", OmegaConf.to_yaml(settings))
     try:
         signal = None if run.finished else fit(run, request.execution, out)
@@ -120,4 +137,9 @@ def _develop(run: Run, request: TrainRequest, out: Path) -> int | None:
 def _metrics(run: Run) -> Measures:
     record = run.record
     latest = record.history[-1] if record.history else {}
-    return latest | {"images": record.images, "seconds": record.seconds, "backend": record.backend}
+    return latest | {
+        "images": record.images,
+        "seconds": record.seconds,
+        "backend": record.backend,
+        "device": record.device,
+    }

@@ -51,7 +51,7 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
     execution = from_plain(Execution, values[Execution])
     ends = from_plain(_Ends, values[_Ends])
     out = Path(ends.out).expanduser() if ends.out else None
-    _anchor_paths(config)
+    _anchor_paths({key: config[key] for key in ("stage", "data")})
     if not ends.resume:
         development = from_plain(Development, values[Development])
         _check_data_is_taken(development, given)

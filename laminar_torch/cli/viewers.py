@@ -16,7 +16,7 @@ from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.models import Slissom
 from laminar_torch.reporting.boundaries import write_boundary_picture, write_overlay
-from laminar_torch.reporting.segments import write_segment_picture
+from laminar_torch.reporting.objects import write_object_picture
 
 # Draws its result for an image at a path, and returns the arrays to save beside it.
 Viewer = Callable[[Tensor, Path], dict[str, Tensor]]
@@ -34,6 +34,8 @@ def viewer(model: Any, request: EvaluateRequest) -> Viewer:
             f"the model {model.name!r} has a retina of fixed size and finds no boundaries; "
             "measure it with experiment=, or from Python"
         )
+    if not hasattr(model, "layer23"):
+        raise InputError(f"the model {model.name!r} has no layer23 to read; use experiment=")
     return partial(_boundaries, model, steps, _chosen_layers(model, request.layers))
 
 
@@ -55,15 +57,13 @@ def _objects(model: Any, steps: int, image: Tensor, picture: Path) -> dict[str, 
     shrunk = functional.adaptive_avg_pool2d(image, model.input_shape[1:])
     scene = (shrunk > (image.min() + image.max()) / 2).float()
     found = analysis.segment(model, scene.to(model.like), steps)
-    write_segment_picture(found, picture)
+    write_object_picture(found, picture)
     return found._asdict() | {"scene": scene[0]}
 
 
 def _chosen_layers(model: Any, asked: list[str] | str) -> list[str]:
     state = populations(model(torch.zeros(1, 1, 1, 1).to(model.like), steps=1))
     known = [name for name, value in state.items() if value.dim() == 4]
-    if "layer23" not in known:
-        raise InputError(f"the model {model.name!r} has no layer23 to read; use experiment=")
     if asked == "all":
         return known
     layers = [asked] if isinstance(asked, str) else asked

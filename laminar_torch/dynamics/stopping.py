@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
-from laminar_torch.errors import InputError, unknown
+from laminar_torch.errors import DivergenceError, InputError, unknown
 from laminar_torch.parameters import Count, NonNegative, Whole, parameters
 
 
@@ -63,3 +63,12 @@ def population(state: Any, name: str) -> Any:
     if name not in named:
         raise unknown("population", name, named)
     return named[name]
+
+
+def check_finite(
+    activity: Tensor, remedy: str = "lower model.integration.dt or the gains"
+) -> Tensor:
+    """The activity, unless it has diverged."""
+    if not activity.isfinite().all():
+        raise DivergenceError(f"the activity diverged; {remedy}")
+    return activity

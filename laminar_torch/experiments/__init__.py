@@ -2,7 +2,7 @@
 
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
-from laminar_torch.experiments.controls import Control, cut, replaced, sham
+from laminar_torch.experiments.controls import UNTRAINED, Control, changed, cut, replaced, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot, Traces
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
@@ -13,6 +13,7 @@ import_members(__name__)
 
 __all__ = [
     "EXPERIMENTS",
+    "UNTRAINED",
     "Check",
     "Claim",
     "Control",
@@ -27,6 +28,7 @@ __all__ = [
     "Traces",
     "above",
     "below",
+    "changed",
     "cut",
     "near",
     "read_curves",

@@ -1,7 +1,7 @@
 """Controls: the same measurement, with a mechanism taken away."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -52,3 +52,15 @@ def cut(*pathways: str, text: str | None = None) -> Control:
             yield subject
 
     return Control(text or f"{' and '.join(pathways)} cut", apply)
+
+
+def changed(text: str, parameters: Mapping[str, Any]) -> Control:
+    """The control in which the same weights run under other parameters."""
+
+    def change(subject: Subject) -> Subject:
+        return dataclasses.replace(subject, model=subject.model.with_parameters(parameters))
+
+    return replaced(text, change)
+
+
+UNTRAINED = replaced("the first weights", lambda subject: subject.redeveloped(images=0))

@@ -10,6 +10,7 @@ from typing import Any
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
+from laminar_torch.errors import InputError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.parameters import flatten, to_plain
@@ -82,6 +83,11 @@ class Nursery:
             folder.mkdir(parents=True, exist_ok=True)
             if fit(run, self.execution, folder):
                 raise KeyboardInterrupt
+            if not run.finished:
+                raise InputError(
+                    f"a trainer limit stopped seed {seed} at image {run.record.images}; "
+                    "run this again with the same out= to go on"
+                )
         return checkpoint.read(last)
 
 

@@ -63,7 +63,8 @@ class Subject:
         stage = dataclasses.replace(
             development.stage, phases=dict([*earlier, (name, last)]), schedule=schedule
         )
-        changed = flatten(development.model) | flatten(parameters or {})
+        held = {k: v for k, v in self.overrides.items() if k.replace(".", "_") not in schedule}
+        changed = flatten(development.model) | held | flatten(parameters or {})
         run = Run.new(
             dataclasses.replace(
                 development,
@@ -72,6 +73,7 @@ class Subject:
                 seed=development.seed if seed is None else seed,
             )
         )
+        run.model.to(self.model.like.device).backend = self.model.backend
         if images != 0:
             _develop(run)
         return type(self)(run.model, self.seed, (run.development, run.record))

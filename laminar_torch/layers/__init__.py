@@ -20,9 +20,9 @@ from laminar_torch.layers.layer23 import (
     Layer23Parameters,
 )
 from laminar_torch.layers.lgn import LGN, LGNParameters
-from laminar_torch.layers.multiscale_cells import MultiscaleCells, MultiscaleParameters
+from laminar_torch.layers.multiscale_cells import MultiscaleCellParameters, MultiscaleCells
 from laminar_torch.layers.on_off import OnOff, OnOffParameters
-from laminar_torch.layers.opponent import OpponentChannels, OpponentParameters
+from laminar_torch.layers.opponent import OpponentChannelParameters, OpponentChannels
 from laminar_torch.layers.retina import Retina, RetinaParameters
 from laminar_torch.layers.ring import (
     RingLayer4,
@@ -34,13 +34,13 @@ from laminar_torch.layers.ring import (
 )
 from laminar_torch.layers.shunting_layer23 import ShuntingLayer23, ShuntingLayer23Parameters
 from laminar_torch.layers.sigmoid_layer4 import (
-    SigmoidInterneuronParameters,
-    SigmoidInterneurons,
     SigmoidLayer4,
+    SigmoidLayer4InterneuronParameters,
+    SigmoidLayer4Interneurons,
     SigmoidLayer4Parameters,
 )
 from laminar_torch.layers.simple_cells import SimpleCellParameters, SimpleCells
-from laminar_torch.layers.spiking import SpikingCells, SpikingParameters, leaky_sum
+from laminar_torch.layers.spiking import SpikingCellParameters, SpikingCells, leaky_sum
 
 __all__ = [
     "LGN",
@@ -62,11 +62,11 @@ __all__ = [
     "Layer23Interneurons",
     "Layer23Parameters",
     "MultiscaleCells",
-    "MultiscaleParameters",
+    "MultiscaleCellParameters",
     "OnOff",
     "OnOffParameters",
     "OpponentChannels",
-    "OpponentParameters",
+    "OpponentChannelParameters",
     "Retina",
     "RetinaParameters",
     "RingLayer4",
@@ -77,13 +77,13 @@ __all__ = [
     "RingLayer23Parameters",
     "ShuntingLayer23",
     "ShuntingLayer23Parameters",
-    "SigmoidInterneuronParameters",
-    "SigmoidInterneurons",
+    "SigmoidLayer4InterneuronParameters",
+    "SigmoidLayer4Interneurons",
     "SigmoidLayer4",
     "SigmoidLayer4Parameters",
     "SimpleCellParameters",
     "SimpleCells",
     "SpikingCells",
-    "SpikingParameters",
+    "SpikingCellParameters",
     "leaky_sum",
 ]

@@ -16,7 +16,7 @@ _SMALLEST_ENERGY = 1e-8  # keeps the root's gradient finite
 
 
 @parameters
-class MultiscaleParameters:
+class MultiscaleCellParameters:
     """Lengths are in pixels."""
 
     # Each scale's σ across its axis and along it. The first is the finest.
@@ -51,7 +51,7 @@ class MultiscaleCells(nn.Module):
     of its two flanks. Neighbours then compete, which leaves a narrow ridge along each edge.
     """
 
-    def __init__(self, params: MultiscaleParameters, orientations: int) -> None:
+    def __init__(self, params: MultiscaleCellParameters, orientations: int) -> None:
         super().__init__()
         self.params = params
         self.filters = nn.ModuleList(

@@ -10,7 +10,7 @@ from laminar_torch.parameters import NonNegative, Positive, Sigma, parameters
 
 
 @parameters
-class OpponentParameters:
+class OpponentChannelParameters:
     exponent: Positive = 0.5  # of the receptors' compression
     dark: Positive = 0.02  # light that they have even in the dark
     red_green_gain: NonNegative = 2.3
@@ -27,7 +27,7 @@ class OpponentChannels(nn.Module):
     A grey image, which has one channel, gives only the first and the last.
     """
 
-    def __init__(self, params: OpponentParameters) -> None:
+    def __init__(self, params: OpponentChannelParameters) -> None:
         super().__init__()
         self.params = params
         detail = _unit(gaussian(0.3, radius=2)) - _unit(gaussian(0.6, radius=2))

@@ -46,7 +46,7 @@ class SigmoidLayer4(Layer4):
 
 
 @parameters
-class SigmoidInterneuronParameters(Layer4InterneuronParameters):
+class SigmoidLayer4InterneuronParameters(Layer4InterneuronParameters):
     speed: Positive = 0.01875  # δ_m
     layer6_gain: NonNegative = 1.5  # η⁻
     diameter: Diameter = SURROUND_DIAMETER
@@ -54,10 +54,10 @@ class SigmoidInterneuronParameters(Layer4InterneuronParameters):
     signal: Signal = Signal()
 
 
-class SigmoidInterneurons(Layer4Interneurons):
+class SigmoidLayer4Interneurons(Layer4Interneurons):
     """dm/dt = δ(−m + η⁻x − m·f(W⁻∗m)) (eq. 19, which misprints W⁻ as W⁺)."""
 
-    params: SigmoidInterneuronParameters
+    params: SigmoidLayer4InterneuronParameters
 
     def forward(self, activity: Tensor, layer6: Tensor, boundary: Boundary) -> Rate:
         params = self.params

@@ -13,7 +13,7 @@ def leaky_sum(trace: Tensor, spikes: Tensor, decay: float) -> Tensor:
 
 
 @parameters
-class SpikingParameters:
+class SpikingCellParameters:
     """The chapter gives neither value."""
 
     threshold: NonNegative = 2.0  # θ
@@ -23,7 +23,7 @@ class SpikingParameters:
 class SpikingCells(nn.Module):
     """A cell fires if its input σ exceeds θ + ϑ, where ϑ is the leaky sum of its own spikes."""
 
-    def __init__(self, params: SpikingParameters) -> None:
+    def __init__(self, params: SpikingCellParameters) -> None:
         super().__init__()
         self.params = params
 

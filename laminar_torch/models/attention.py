@@ -35,7 +35,9 @@ class AttentionParameters:
     simple: layers.DOOGCellParameters = layers.DOOGCellParameters()
     layer6: layers.Layer6Parameters = layers.Layer6Parameters()
     layer4: layers.SigmoidLayer4Parameters = layers.SigmoidLayer4Parameters()
-    layer4_interneurons: layers.SigmoidInterneuronParameters = layers.SigmoidInterneuronParameters()
+    layer4_interneurons: layers.SigmoidLayer4InterneuronParameters = (
+        layers.SigmoidLayer4InterneuronParameters()
+    )
     layer23: layers.ShuntingLayer23Parameters = layers.ShuntingLayer23Parameters()
     layer23_interneurons: layers.Layer23InterneuronParameters = layers.Layer23InterneuronParameters(
         speed=2.5
@@ -118,7 +120,9 @@ class Attention(Circuit):
         self.simple = layers.DOOGCells(params.simple, count)
         self.layer6 = layers.Layer6(params.layer6)
         self.layer4 = layers.SigmoidLayer4(params.layer4, count)
-        self.layer4_interneurons = layers.SigmoidInterneurons(params.layer4_interneurons, count)
+        self.layer4_interneurons = layers.SigmoidLayer4Interneurons(
+            params.layer4_interneurons, count
+        )
         self.layer23 = layers.ShuntingLayer23(params.layer23, count)
         self.layer23_interneurons = layers.Layer23Interneurons(params.layer23_interneurons, count)
         self.v2_layer6 = layers.Layer6(params.v2_layer6)

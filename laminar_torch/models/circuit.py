@@ -56,7 +56,8 @@ class Circuit(nn.Module):
     def build(cls, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Self:
         """A model ready to develop, with the default parameters except for `overrides`."""
         model = cls(overridden(cls.Parameters(), overrides, "model."))
-        model.initialise(seed)
+        with torch.no_grad():
+            model.initialise(seed)
         return model
 
     def initialise(self, seed: int) -> None:

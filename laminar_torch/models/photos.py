@@ -28,8 +28,8 @@ from laminar_torch.parameters import Orientations, parameters
 @parameters
 class PhotosParameters(CortexParameters):
     orientations: Orientations = 8
-    opponent: layers.OpponentParameters = layers.OpponentParameters()
-    simple: layers.MultiscaleParameters = layers.MultiscaleParameters()
+    opponent: layers.OpponentChannelParameters = layers.OpponentChannelParameters()
+    simple: layers.MultiscaleCellParameters = layers.MultiscaleCellParameters()
     layer6: layers.Layer6Parameters = layers.Layer6Parameters(feedback_gain=0.1)
     layer23: layers.Layer23Parameters = layers.Layer23Parameters(
         threshold=0.32, layer4_gain=3.5, diameter=25

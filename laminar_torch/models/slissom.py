@@ -15,7 +15,7 @@ from laminar_torch.connections.borders import check_boundary
 from laminar_torch.connections.local_field import WEAKEST
 from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
-from laminar_torch.layers import SpikingCells, SpikingParameters, leaky_sum
+from laminar_torch.layers import SpikingCellParameters, SpikingCells, leaky_sum
 from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import module_obstacle
 from laminar_torch.models.circuit import Plasticity
@@ -56,7 +56,7 @@ class SlissomParameters:
     afferent: AfferentSynapses = AfferentSynapses(gain=2.0, decay=3.0, rate=0.01)
     excitatory: ExcitatorySynapses = ExcitatorySynapses(gain=3.6, decay=3.0, rate=0.01)
     inhibitory: InhibitorySynapses = InhibitorySynapses(gain=1.2, decay=1.5, rate=0.001)
-    spiking: SpikingParameters = SpikingParameters()
+    spiking: SpikingCellParameters = SpikingCellParameters()
     settling_steps: Count = 15
     rate_window: Annotated[Count, Field(le=1000)] = 10  # the steps that a firing rate averages
 

@@ -74,4 +74,6 @@ def make_source(
 
 
 def _fields(kind: Any) -> set[str]:
+    if not dataclasses.is_dataclass(kind):
+        raise InputError(f"the stimulus {kind.__name__} has no @parameters; put it above the class")
     return {field.name for field in dataclasses.fields(kind)}

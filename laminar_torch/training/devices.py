@@ -1,5 +1,7 @@
 """Which device and backend a run uses."""
 
+from contextlib import AbstractContextManager
+
 import torch
 
 from laminar_torch.errors import InputError
@@ -42,5 +44,13 @@ def prepare(run: Run, execution: Execution, rank: int = 0) -> torch.device:
         require_memory(weights, f"this model on {device}", "use a smaller one, or the CPU", free)
     model = run.model.to(device)
     model.backend, model.compile_step = execution.backend, execution.compile
-    run.record.backend = "fused" if model.runs_fused() else "torch"
+    if not model.runs_fused():
+        model.backend = "torch"  # for its learning too, as it would be when resumed
+    run.record.backend = "torch" if model.backend == "torch" else "fused"
+    run.record.device = device.type
     return device
+
+
+def exact_arithmetic() -> AbstractContextManager[None]:
+    """On a GPU, exact resume needs deterministic convolutions, and TF32 would round activities."""
+    return torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)

@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from laminar_torch.errors import RankError
 from laminar_torch.training.callbacks import Consensus, Supervisor
 from laminar_torch.training.config import Execution
-from laminar_torch.training.devices import prepare
+from laminar_torch.training.devices import exact_arithmetic, prepare
 from laminar_torch.training.interruption import Interruption
 from laminar_torch.training.module import DevelopmentModule
 from laminar_torch.training.ranks import with_followers
@@ -45,9 +44,7 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
 def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> None:
     """What every rank does, once the model is on its device."""
     options, device, rank = execution.trainer, run.model.like.device, run.rank
-    # On a GPU, exact resume needs deterministic convolutions, and TF32 would round the activities.
-    exact = torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)
-    with _quiet_lightning(), exact:
+    with _quiet_lightning(), exact_arithmetic():
         trainer = Trainer(
             accelerator=device.type,
             devices=rank.size if device.index is None else options.indices,

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.errors import CheckpointError, InputError
+from laminar_torch.errors import CheckpointError, InputError, unknown
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.training.config import Development, Stage
@@ -26,6 +26,8 @@ class Record:
     images: int = 0
     seconds: float = 0.0
     backend: str = "auto"
+    device: str = "cpu"  # its kind
+    init: str | None = None  # the checkpoint that it started from
     data_fingerprint: str = ""
     learned: list[str] = dataclasses.field(default_factory=list)
     history: list[dict[str, float]] = dataclasses.field(default_factory=list)
@@ -124,6 +126,8 @@ class Run:
         state = settle()
         check_activity(self.model, state, settle)
         every = self.model.coactivities(state, boundary)
+        for name in every.keys() - self.plasticity.keys():
+            raise unknown("kernel in coactivities():", name, self.plasticity)
         seen = {name: every[name] for name in span.plastic if name in every}
         seen, steps = self.rank.exchange(seen, state.steps, size)
         for name, coactivity in seen.items():

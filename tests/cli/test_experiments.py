@@ -71,6 +71,11 @@ def test_a_checkpoint_without_a_history_leaves_development_not_run(cli, adult):
         (["experiment=all", "layers=all"], "is for input="),
         (["experiment=all", "overlay=a.csv"], "one experiment"),
         ([SUPPORT, "overlay=a.csv"], "not a file"),
+        ([SUPPORT, "trainer.devices=2"], "one device"),
+        (
+            [SUPPORT, "seeds=1", "trainer.max_steps=1", "trainer.enable_progress_bar=false"],
+            "a trainer limit",
+        ),
         ([SUPPORT, "model.integration.dt=40"], "diverged"),
     ],
 )

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import psutil
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from PIL import Image
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import laminar_torch as lt
+from laminar_torch.cli.arguments import split_arguments
 from laminar_torch.cli.sweep.folders import job_folder
 from laminar_torch.cli.sweep.leases import lease
 from laminar_torch.cli.sweep.options import SweepOptions
@@ -47,11 +49,11 @@ def test_a_sweep_outlives_a_killed_job_and_ctrl_c_and_then_goes_on(cli, monkeypa
     monkeypatch.setenv("TMPDIR", str(Path.cwd()))
     sweep = "seed=0,1", "trainer.accelerator=auto", "sweep.gpus=[7]", "hydra.launcher.n_jobs=2"
     with started(*sweep, "out=s") as process:
-        wait_until(lambda: any(shown(job) for job in Path("s").glob("seed=*")), process)
+        wait_until(lambda: any(shown(job) for job in Path("s").glob("seed-*")), process)
         (first,) = descendants(process, "laminar_torch.cli.sweep.job")
         assert first.environ()["CUDA_VISIBLE_DEVICES"] == "7"
         first.kill()
-        wait_until(lambda: all(shown(job_of("s", f"seed={n}")) for n in (0, 1)), process)
+        wait_until(lambda: all(shown(job_of("s", f"seed-{n}")) for n in (0, 1)), process)
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
@@ -64,7 +66,7 @@ def test_a_sweep_outlives_a_killed_job_and_ctrl_c_and_then_goes_on(cli, monkeypa
 
     again = "train", "-m", *LONG, "seed=0,1", "out=s"
     assert cli(*again)[0] == 0 and [row["images"] for row in table("s")] == ["3000"] * 2
-    jobs = [job_of("s", f"seed={n}") for n in (0, 1)]
+    jobs = [job_of("s", f"seed-{n}") for n in (0, 1)]
     assert all((job / "log.txt").read_text().count("3,000 of 3,000") == 1 for job in jobs)
     cli("train", *LONG, "seed=1", "out=whole")
     assert same_weights("whole", jobs[1]) and not same_weights(*jobs)
@@ -135,7 +137,17 @@ def test_a_job_s_folder_changes_with_whatever_decides_its_result(tmp_path, adult
     before = folder(init=str(tmp_path / "a.ckpt"))
     lt.save(lt.load("synchrony"), tmp_path / "a.ckpt")
     assert folder(init=str(tmp_path / "a.ckpt")) != before
+    (tmp_path / "pictures/cats").mkdir(parents=True)
+    before = folder(data={"path": str(tmp_path / "pictures")})
+    (tmp_path / "pictures/cats/a.png").touch()
+    assert folder(data={"path": str(tmp_path / "pictures")}) != before
     assert job_folder(tmp_path, {}, {"ckpt": "../a/b"}, []).parent == tmp_path
+
+
+def test_swept_paths_are_taken_literally():
+    (override,), _ = split_arguments(["-m", "ckpt=~/a b=1,é/[x]"], ())
+    parsed = OverridesParser.create().parse_override(override)
+    assert [each.text for each in parsed.sweep_iterator()] == ["~/a b=1", "é/[x]"]
 
 
 @pytest.mark.parametrize("gains", [[-1], [-1, 0.5]])

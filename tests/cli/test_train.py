@@ -64,7 +64,15 @@ def test_a_new_run_never_overwrites_an_old_one(cli, refused):
     assert first.read_bytes() == before
 
 
-@pytest.mark.parametrize("options", [(), ("batch_size=3",), ("backend=torch", "fraction=0.0004")])
+@pytest.mark.parametrize(
+    "options",
+    [
+        (),
+        ("batch_size=3",),
+        ("backend=torch", "fraction=0.0004"),
+        ("model.integration.method=semi_implicit_euler", "fraction=0.0004"),
+    ],
+)
 def test_resume_is_exact(cli, options):
     cli(*SHORT, *options, "seed=5", "out=whole")
     code, output, _ = cli(*SHORT, *options, "seed=5", "out=cut", "trainer.max_steps=7")
@@ -115,6 +123,8 @@ def test_init_starts_anew_from_saved_weights_and_only_plastic_kernels_learn(cli,
     before, after = adult.kernels(), lt.load("a").kernels()
     assert [name for name in before if not torch.equal(before[name], after[name])] == ["U", "H"]
     assert shown("a") == 60
+    cli("train", "resume=a/last.ckpt")
+    assert OmegaConf.load("a/config.yaml").init == "layer23"
 
 
 @pytest.mark.parametrize("backend", ["fused", "torch"])
@@ -183,6 +193,7 @@ def test_training_on_a_folder(cli, refused):
         (["-m", "stage=layer32", "seed=0,1", "out=s"], "did you mean 'layer23'"),
         (["-m", "seed=0,1", "sweep.thread=1"], "did you mean 'sweep.threads'"),
         (["-m", "seed=0,1", "out=${seed}"], "each job gets its own"),
+        (["-m", "stage=glob(lissom*)"], "needs values such as"),
         (["-m", "seed=interval(0,1)"], "needs values such as"),
         (["trainer.accelerator=cuda", "trainer.devices=[99]"], "no cuda device 99"),
         (["seed=0,1"], "add -m to sweep"),

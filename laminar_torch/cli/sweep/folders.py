@@ -12,6 +12,7 @@ from laminar_torch import checkpoint
 from laminar_torch.cli.arguments import INPUT_KEYS
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import flatten
+from laminar_torch.stimuli.image_files import visible_files
 
 RECORD, MEASURES, LOG = "job.json", "measures.json", "log.txt"
 
@@ -28,25 +29,35 @@ def digest(values: Any) -> str:
 def job_folder(
     sweep: Path, config: Mapping[str, Any], swept: Mapping[str, Any], incidental: Collection[str]
 ) -> Path:
-    """Such as `seed=0,threshold=0.1_3fa2c1d0`. The digest covers all that decides the result."""
+    """Such as `seed-0_threshold-0.1_3fa2c1d0`, which needs no quoting in another sweep.
+
+    The digest covers all that decides the result.
+    """
     deciding = {
         key: value
         for key, value in flatten(config).items()
         if key in swept or key.partition(".")[0] not in incidental
     }
-    stamps = [_stamp(key, deciding[key]) for key in INPUT_KEYS if deciding.get(key)]
+    stamps = [_stamp(key, deciding[key]) for key in sorted(deciding) if _is_input(key)]
     identity = digest((sorted(deciding.items()), stamps))
-    label = ",".join(f"{key.rpartition('.')[2]}={value}" for key, value in swept.items())
-    label = re.sub(r"[^A-Za-z0-9=.,-]+", "_", label)[:120] or "job"
+    label = "_".join(f"{key.rpartition('.')[2]}-{value}" for key, value in swept.items())
+    label = re.sub(r"[^A-Za-z0-9.-]+", "_", label)[:120] or "job"
     return next(sweep.glob(f"*_{identity}"), sweep / f"{label}_{identity}")
+
+
+def _is_input(key: str) -> bool:
+    return key in INPUT_KEYS or (key.startswith("stage.") and key.endswith(".path"))
 
 
 def _stamp(key: str, location: Any) -> list[tuple[str, int, int]]:
     """It changes when the file does, or a file in the folder."""
+    if not location:
+        return []
     with suppress(InputError, OSError):  # the job will say what is wrong
         path = Path(str(location)).expanduser()
         if key in ("resume", "init", "ckpt"):
             path = checkpoint.locate(str(location))
-        files = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+        files = visible_files(path, recursive=key != "input") if path.is_dir() else [path]
+        files = [each for each in files if each.is_file()]
         return [(each.name, each.stat().st_size, each.stat().st_mtime_ns) for each in files]
     return []

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob
 
 from laminar_torch.cli.arguments import literal
 from laminar_torch.cli.sweep.folders import LOG, MEASURES, RECORD, digest, read_record
@@ -83,7 +84,8 @@ class Sweep:
                 if not type(error).__module__.startswith("submitit"):
                     raise
                 cause = str(error).strip().splitlines()[0]
-                raise LaminarError(f"the scheduler says: {cause}; run the sweep again") from None
+                remedy = "once the other jobs have ended, run the sweep again"
+                raise LaminarError(f"the scheduler says: {cause}; {remedy}") from None
             finally:
                 stop_file.unlink(missing_ok=True)
                 jobs = self._jobs()
@@ -129,7 +131,7 @@ def _parsed(overrides: list[str]) -> list[Any]:
 
 
 def _count(override: Any) -> int:
-    if not override.is_discrete_sweep():
+    if not override.is_discrete_sweep() or isinstance(override.value(), Glob):
         raise InputError(f"{override.key_or_group} needs values such as a,b or range(0,5)")
     return max(len(list(override.sweep_string_iterator())), 1)
 

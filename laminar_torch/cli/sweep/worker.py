@@ -48,21 +48,25 @@ class Worker:
     def stop_file(self) -> Path:
         return self.folder / f".stop-{self.token}"
 
+    @property
+    def is_orphan(self) -> bool:
+        """If so it writes no record, as the sweep may have been started again."""
+        return self.owner not in (None, os.getpid(), os.getppid())
+
     def should_stop(self) -> bool:
-        orphaned = self.owner not in (None, os.getpid(), os.getppid())
-        return orphaned or self.stop_file.exists()
+        return self.is_orphan or self.stop_file.exists()
 
     def __call__(self, config: dict[str, Any], overrides: list[str]) -> None:
         if self.owner not in (None, os.getpid()):
             signal.signal(signal.SIGINT, lambda *_: None)  # the owner hears it, and says to stop
-        if self.should_stop():
+        if self.is_orphan:
             return
         parsed = OverridesParser.create().parse_overrides(overrides)
         given = {each.key_or_group: each.value() for each in parsed}
         settings = {k: v for k, v in given.items() if k.partition(".")[0] not in ("out", "sweep")}
         config.pop("sweep", None)
         swept = {key: settings[key] for key in self.swept if key in settings}
-        incidental = "out", "plugins", *self.command.incidental
+        incidental = "out", *self.command.incidental
         folder = writable_folder(job_folder(self.folder, config, swept, incidental))
         config["out"] = str(folder)
         record = {"launch": self.token, "number": HydraConfig.get().job.num, "settings": settings}
@@ -74,8 +78,9 @@ class Worker:
             write_text(folder / RECORD, json.dumps(record | {"status": "stopped"}))
             outcome = self._attempt(folder, config, list(settings))
             said = ": ".join(outcome[key] for key in ("status", "error") if key in outcome)
-        write_text(folder / RECORD, json.dumps(record | outcome, indent=1) + "\n")
-        print(f"{folder.name}: {said}", flush=True)
+        if not self.is_orphan:
+            write_text(folder / RECORD, json.dumps(record | outcome, indent=1) + "\n")
+            print(f"{folder.name}: {said}", flush=True)
 
     def _attempt(self, folder: Path, config: dict[str, Any], given: list[str]) -> dict[str, Any]:
         try:

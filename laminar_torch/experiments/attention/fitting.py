@@ -34,7 +34,7 @@ def best_time(model: Attention) -> tuple[float, float]:
     """The least error over read-out times, and that time. One recording serves for all."""
     courses = []
     for images in (context.bar_images(), context.texture_images()):
-        recorder, steps = Recorder("layer23"), model.params.integration.steps(LATEST)
+        recorder, steps = Recorder("layer23"), model.steps_in(LATEST)
         viewed(model, list(images.values()), steps=steps, recorder=recorder)
         courses.append(recorder["layer23"].transpose(0, 1))
     values = context.bar_values(cross_section(courses[0]))

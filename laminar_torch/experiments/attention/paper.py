@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from laminar_torch.errors import DivergenceError
+from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.attention.scaling import PUBLISHED, with_developed_kernels
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut
@@ -36,10 +36,7 @@ def viewed(
     inputs = [torch.stack(list(each)).to(like) for each in (images, attention) if each]
     options.setdefault("steps", model.viewing_steps)
     state = model(*inputs, **options)
-    if not state.layer23.isfinite().all():
-        raise DivergenceError(
-            "the activity diverged; use model.integration.method=exponential_euler"
-        )
+    check_finite(state.layer23, "use model.integration.method=exponential_euler")
     return state
 
 

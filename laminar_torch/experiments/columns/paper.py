@@ -101,7 +101,7 @@ def training_images(subject: Subject, phase: str, count: int) -> Tensor:
     """New images of the kind that a phase showed."""
     config = subject.developed()[0].stage.phase(phase).stimulus
     source = stimuli.make_source(config, shape=subject.model.input_shape)
-    return source.batch(subject.seed, range(count)).to(subject.model.retina.centre.weight)
+    return source.batch(subject.seed, range(count)).to(subject.model.like)
 
 
 def example(subject: Subject, phase: str) -> dict[str, Tensor]:

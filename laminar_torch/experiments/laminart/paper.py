@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch.checkpoint import weights_of
-from laminar_torch.errors import DivergenceError
+from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut, replaced
 from laminar_torch.experiments.exhibits import Panels
@@ -36,9 +36,8 @@ NO_DISYNAPTIC = cut("T_plus", text="layer 2/3 inhibition (T⁺) cut")
 def settled(model: Any, images: Sequence[Tensor]) -> Any:
     """The state after `SETTLE_TIME` on each (1, H, W) image."""
     batch = torch.stack(list(images)).to(model.like)
-    state = model(batch, steps=model.params.integration.steps(SETTLE_TIME))
-    if not state.layer23.isfinite().all():
-        raise DivergenceError("the activity diverged; lower model.integration.dt or the gains")
+    state = model(batch, steps=model.steps_in(SETTLE_TIME))
+    check_finite(state.layer23)
     return state
 
 

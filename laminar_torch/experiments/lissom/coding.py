@@ -160,8 +160,8 @@ def tilt_aftereffect(subject: Subject) -> Measurement:
             [stimuli.spot(size, angle=a, centre=place) for a in angles],
         )
         before, quarter = _perceived(model, tests, preference), TILT["iterations"] // 4
-        early = model.adapted([adaptor.to(model.alive)] * quarter, rates)
-        late = early.adapted([adaptor.to(model.alive)] * 3 * quarter, rates)
+        early = model.adapted([adaptor.to(model.like)] * quarter, rates)
+        late = early.adapted([adaptor.to(model.like)] * 3 * quarter, rates)
         moved = torch.stack(
             [turn(_perceived(each, tests, preference) - before) for each in (early, late)]
         )

@@ -32,7 +32,7 @@ def _grid(centres: Tensor) -> Tensor:
 
 
 def _learned(model: Any, source: stimuli.Source, seed: int, images: range, **rates: float) -> Any:
-    shown = (source(20_000 + seed, index).to(model.alive) for index in images)
+    shown = (source(20_000 + seed, index).to(model.like) for index in images)
     return model.adapted(shown, rates)
 
 

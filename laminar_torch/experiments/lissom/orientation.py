@@ -10,13 +10,13 @@ from laminar_torch import analysis
 from laminar_torch.analysis import map_pictures
 from laminar_torch.analysis.map_layout import turn
 from laminar_torch.experiments.claims import Claim, above, below, near
+from laminar_torch.experiments.controls import UNTRAINED
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.paper import (
     PAPER,
     PUBLISHED,
     ROUND_SPOTS,
     UNLEARNED_INHIBITION,
-    UNTRAINED,
     bars,
 )
 from laminar_torch.experiments.lissom.weights import Inputs, distant_inputs, like_share
@@ -42,7 +42,7 @@ def oriented_fields(subject: Subject) -> Measurement:
     """How deeply gratings of period 8 modulate each central cell's afferent input, by angle."""
     model = subject.model
     angles, responses = analysis.orientation_tuning(model)
-    mean = model.probe(torch.full((1, *model.input_shape), 0.5).to(model.alive))[0].cpu()
+    mean = model.probe(torch.full((1, *model.input_shape), 0.5).to(model.like))[0].cpu()
     depth = analysis.central(responses - mean).flatten(1)
     steps = torch.arange(len(angles) + 1) - len(angles) // 2
     aligned = depth.gather(0, (depth.argmax(0) + steps[:, None]) % len(angles))

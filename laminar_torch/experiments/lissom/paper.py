@@ -22,7 +22,7 @@ CONTROL_IMAGES = 10_000
 
 def respond(model: Any, images: Sequence[Tensor] | Tensor, **options: Any) -> Tensor:
     """The settled (n, H, W) activity for (eyes, h, w) images."""
-    batch = torch.stack(list(images)).to(model.alive)
+    batch = torch.stack(list(images)).to(model.like)
     return model(batch, **options).activity[:, 0].cpu()
 
 
@@ -48,7 +48,6 @@ def _unlearned_inhibition(subject: Subject) -> Subject:
     return dataclasses.replace(subject, model=model)
 
 
-UNTRAINED = replaced("the first weights, before any learning", lambda s: s.redeveloped(images=0))
 UNLEARNED_INHIBITION = replaced("random lateral inhibitory weights", _unlearned_inhibition)
 ROUND_SPOTS = replaced(
     f"developed on {CONTROL_IMAGES:,} round spots",

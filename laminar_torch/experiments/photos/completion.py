@@ -13,7 +13,13 @@ from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
 from laminar_torch.experiments.measures import ratio
-from laminar_torch.experiments.photos.paper import NO_H, PAPER, activity_panels, along_edge, layer23
+from laminar_torch.experiments.photos.paper import (
+    NO_HORIZONTAL,
+    PAPER,
+    activity_panels,
+    along_edge,
+    layer23,
+)
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.stimuli.canvas import coverage, middle
 
@@ -70,14 +76,14 @@ def bridged(model: Any, degrees: Sequence[float], length: int = 20, width: int =
     Claim(
         "At every angle, layer 2/3 fills the gap between two aligned blocks.",
         [above("gap / edge, worst angle", FILLED)],
-        NO_H,
+        NO_HORIZONTAL,
         also=["share of angles bridged"],
         note=TUNED,
     ),
     Claim(
         "At every angle, one block alone gives far less there.",
         [above("gap / edge, worst angle", FILLED), above("two blocks / one, worst angle", BIPOLE)],
-        NO_H,
+        NO_HORIZONTAL,
         plots=["angles"],
         note=TUNED,
     ),
@@ -111,7 +117,7 @@ def completion(subject: Subject) -> Measurement:
             above("side / inducer, worst", FILLED),
             below("facing out / facing in, worst", 1 / BIPOLE),
         ],
-        NO_H,
+        NO_HORIZONTAL,
     )
 )
 def kanizsa(subject: Subject) -> Measurement:
@@ -170,7 +176,7 @@ def _without_length(subject: Subject) -> Subject:
     Claim(
         "Learned grouping makes that path easier to detect.",
         [above("gain over the front end, straight", 0.1)],
-        NO_H,
+        NO_HORIZONTAL,
         note="H joins the path, but chance pairs too. With Gabors of alternating contrast, which "
         "long filters cannot pool, layer 2/3 was at chance as well.",
     ),

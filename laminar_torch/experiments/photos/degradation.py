@@ -10,7 +10,7 @@ from torch import Tensor
 from laminar_torch.experiments.claims import Claim, above
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
 from laminar_torch.experiments.photos.detectors import SURROUND, WHOLE, circuit_detectors, score
-from laminar_torch.experiments.photos.paper import NO_H, PAPER
+from laminar_torch.experiments.photos.paper import NO_HORIZONTAL, PAPER
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.stimuli.canvas import coverage
 from laminar_torch.stimuli.degradations import CONDITIONS, degraded
@@ -39,7 +39,7 @@ def _helps(text: str, condition: str, note: str) -> Claim:
     return Claim(
         f"Learned grouping finds more of an outline {text}.",
         [above(f"gain in F, {condition}", 0.02)],
-        NO_H,
+        NO_HORIZONTAL,
         plots=["scores", condition],
         also=[f"F, {condition}"],
         note=note,

@@ -8,22 +8,19 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.analysis.pictures import activity_picture
-from laminar_torch.errors import DivergenceError
+from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Panels
 
 PAPER = Paper("photos", "laminar-torch: past the papers", "photos")
-NO_H = cut("H", text="H = 0")
+NO_HORIZONTAL = cut("H", text="H = 0")
 
 
 def layer23(model: Any, images: Sequence[Tensor]) -> Tensor:
     """Layer 2/3 on each of these, as (image, K, H, W)."""
     batches = torch.stack(list(images)).to(model.like).split(16)
-    activity = torch.cat([model(batch).layer23.cpu() for batch in batches])
-    if not activity.isfinite().all():
-        raise DivergenceError("the activity diverged; lower model.integration.dt or gains")
-    return activity
+    return check_finite(torch.cat([model(batch).layer23.cpu() for batch in batches]))
 
 
 def along_edge(activity: Tensor, places: Tensor, angles: Tensor, reach: float = 1.0) -> Tensor:

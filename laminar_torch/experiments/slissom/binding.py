@@ -8,7 +8,7 @@ import numpy as np
 
 from laminar_torch import analysis
 from laminar_torch.experiments.claims import Check, Claim, above, below
-from laminar_torch.experiments.controls import cut, replaced
+from laminar_torch.experiments.controls import UNTRAINED, cut, replaced
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.slissom.paper import (
@@ -16,7 +16,6 @@ from laminar_torch.experiments.slissom.paper import (
     PAPER,
     SCENES,
     STEPS,
-    UNTRAINED,
     WITHIN,
     Box,
     Shown,

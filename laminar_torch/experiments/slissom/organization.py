@@ -5,10 +5,11 @@ from typing import Any
 import torch
 
 from laminar_torch.experiments.claims import Claim, above, below
+from laminar_torch.experiments.controls import UNTRAINED
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.measures import ratio
-from laminar_torch.experiments.slissom.paper import PAPER, UNTRAINED, centres, map_error
+from laminar_torch.experiments.slissom.paper import PAPER, centres, map_error
 from laminar_torch.experiments.subject import Subject
 
 

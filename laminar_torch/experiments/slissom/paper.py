@@ -11,13 +11,11 @@ from torch.nn import functional
 
 from laminar_torch import analysis, stimuli
 from laminar_torch.experiments.catalogue import Paper
-from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Exhibit, Traces
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.subject import NotRun, Subject
 
 PAPER = Paper("slissom", "Miikkulainen, Bednar, Choe & Sirosh, SLISSOM", "slissom")
-UNTRAINED = replaced("the first weights", lambda subject: subject.redeveloped(images=0))
 SCENES, STEPS, SKIPPED = 20, 500, 100
 # A scene is segmented if its objects pass both. With k objects, `between` is at least −1 / (k − 1).
 WITHIN, BETWEEN = 0.3, -0.2

@@ -1,6 +1,5 @@
 """What the experiments on this paper share: runs of the ring from random starts."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -12,7 +11,7 @@ from laminar_torch import analysis
 from laminar_torch.dynamics import Recorder
 from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.catalogue import Paper
-from laminar_torch.experiments.controls import Control, replaced
+from laminar_torch.experiments.controls import changed
 from laminar_torch.experiments.exhibits import Traces
 from laminar_torch.experiments.subject import NotRun, Subject
 
@@ -25,18 +24,11 @@ IN_STEP = 0.8  # the least synchrony of cells that oscillate together
 FLAT = 1e-5  # activities lie within ±1, so a smaller swing is no oscillation
 
 
-def changed(text: str, parameters: Mapping[str, Any]) -> Control:
-    def change(subject: Subject) -> Subject:
-        return dataclasses.replace(subject, model=subject.model.with_parameters(parameters))
-
-    return replaced(text, change)
-
-
 UNCOUPLED = changed("the ring uncoupled", {"coupled": False})
 WITHOUT_BIPOLES = changed("no bipole connections", NO_BIPOLES)
 
 
-class Run(NamedTuple):
+class Courses(NamedTuple):
     """Each layer's course, as (start, time, cell)."""
 
     layer6: Tensor
@@ -54,7 +46,7 @@ class Run(NamedTuple):
         return Traces("ms", y_label, times, {k: each[0, shown] for k, each in groups.items()})
 
 
-_runs: WeakKeyDictionary[Subject, dict[Any, Run]] = WeakKeyDictionary()
+_runs: WeakKeyDictionary[Subject, dict[Any, Courses]] = WeakKeyDictionary()
 
 
 def run(
@@ -62,7 +54,7 @@ def run(
     strength: float | None = None,
     gapped: bool = False,
     parameters: Mapping[str, Any] | None = None,
-) -> Run:
+) -> Courses:
     """The ring under one contour, from the subject's own random starts. Each is made once."""
     model = subject.model.with_parameters(parameters or {})
     key, made = (model.params, strength, gapped), _runs.setdefault(subject, {})
@@ -78,14 +70,14 @@ def seeds(subject: Subject) -> range:
     return range(STARTS * subject.seed, STARTS * (subject.seed + 1))
 
 
-def simulate(model: Any, lgn: Tensor, initial: Any = None) -> Run:
-    recorder = Recorder(*Run._fields[:3])
+def simulate(model: Any, lgn: Tensor, initial: Any = None) -> Courses:
+    recorder = Recorder(*Courses._fields[:3])
     with torch.inference_mode():
         model(lgn, initial=initial, recorder=recorder)
     courses = [recorder[name].flatten(2).transpose(0, 1).cpu() for name in recorder.names]
     if not all(each.abs().max() < 100 for each in courses):
         raise DivergenceError("the ring diverged; lower model.integration.dt")
-    return Run(courses[0], courses[1], courses[2], model.params.integration.dt)
+    return Courses(courses[0], courses[1], courses[2], model.params.integration.dt)
 
 
 def gap(model: Any) -> list[int]:

@@ -22,7 +22,7 @@ from laminar_torch.experiments.synchrony.paper import (
     PAPER,
     STARTS,
     UNCOUPLED,
-    Run,
+    Courses,
     changed,
     hertz,
     jitter,
@@ -88,7 +88,7 @@ def fast_synchrony(subject: Subject) -> Measurement:
     return Measurement(values, plots)
 
 
-def _from_random_phases(model: Any, subject: Subject, strength: float | None = None) -> Run:
+def _from_random_phases(model: Any, subject: Subject, strength: float | None = None) -> Courses:
     """Each column starts on the synchronous cycle, at a random phase of its own."""
     recorder, dt, lgn = Recorder(), model.params.integration.dt, model.contour(strength)[None]
     model(lgn, initial=model.random_start([0]), recorder=recorder)

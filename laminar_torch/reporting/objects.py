@@ -11,7 +11,7 @@ from laminar_torch.files import atomic_write
 _STEPS_SHOWN = 120
 
 
-def write_segment_picture(found: Segmentation, path: Path) -> None:
+def write_object_picture(found: Segmentation, path: Path) -> None:
     """Left, the labels on the retina; right, the last spikes of each label's cells."""
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     retina, raster = figure.subplots(1, 2, width_ratios=(1, 2.6))
