@@ -19,7 +19,7 @@ def test_a_new_seed_grows_columns(tmp_path):
 
 
 def test_the_backends_agree_in_statistics_over_a_long_span(cli):
-    faster = "fraction=0.2", "model.learning.step=0.05", "model.size=16", "reports=2"
+    faster = "fraction=0.15", "model.learning.step=0.1", "reports=2"
     found = []
     for backend in ("torch", "fused"):
         assert (
