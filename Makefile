@@ -18,7 +18,7 @@ run: setup
 	@echo "TensorBoard:     $(BIN)/tensorboard --logdir '$(OUT)/tensorboard'"
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-full: setup
 	$(BIN)/pytest -m full -rP

@@ -6,8 +6,16 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.cli import evaluate, train
+from laminar_torch.processes import thread_limits
 
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_configure():
+    """Tests that run side by side get one thread each: OpenMP crawls when it must share a core."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        os.environ.update(thread_limits(1))
+        torch.set_num_threads(1)
 
 
 @pytest.fixture(autouse=True)

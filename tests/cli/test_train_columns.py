@@ -72,7 +72,7 @@ def test_a_preset_is_labelled_inherited_and_overridden(cli, refused):
         ("stage=layer4 init=layer23", "stage=binocular"),
         ("stage=layer4 preset=printed", "preset=printed"),
         ("stage=columns preset=slow", "patches, printed"),
-        ("stage=layer23 preset=printed", "no preset"),
+        ("stage=slissom preset=printed", "no preset"),
         ("stage=layer4 model.size=30", "new training run"),
         ("stage=columns model.size=1024", "GB is available"),
         ("stage=columns model.closed_eye=left", "contra"),
