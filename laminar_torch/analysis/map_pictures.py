@@ -7,16 +7,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.analysis.maps import OrientationMap
-from laminar_torch.analysis.pictures import VERTICAL_HUE, enlarged
+from laminar_torch.analysis.pictures import enlarged, orientation_hues
 from laminar_torch.connections import LocalField
 from laminar_torch.stimuli import bar
-
-
-def orientation_hues(angles: Tensor) -> Tensor:
-    """(3, …) colours, once round the hue circle in 180°. Vertical is orange, horizontal blue."""
-    sixths = 6 * (angles / math.pi + VERTICAL_HUE)
-    channels = [((sixths + offset) % 6 - 3).abs() - 1 for offset in (0, 4, 2)]
-    return torch.stack(channels).clamp(0, 1).nan_to_num(0.5).float()
 
 
 def orientation_picture(orientations: OrientationMap, *, shaded: bool = True) -> Tensor:

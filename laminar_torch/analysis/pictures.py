@@ -1,6 +1,5 @@
 """Kernels and activity as (3, height, width) RGB tensors in [0, 1]."""
 
-import colorsys
 import math
 
 import torch
@@ -23,10 +22,16 @@ def kernel_picture(kernel: Tensor) -> Tensor:
     return functional.pad(grid, (0, 1, 0, 1), value=0.8)
 
 
+def orientation_hues(angles: Tensor) -> Tensor:
+    """(3, …) colours, once round the hue circle in 180°. Vertical is orange, horizontal blue."""
+    sixths = 6 * (angles / math.pi + VERTICAL_HUE)
+    channels = [((sixths + offset) % 6 - 3).abs() - 1 for offset in (0, 4, 2)]
+    return torch.stack(channels).clamp(0, 1).nan_to_num(0.5).float()
+
+
 def orientation_colours(orientations: int) -> Tensor:
-    """(K, 3) hues round the colour circle: vertical is orange, horizontal blue."""
-    hues = [(VERTICAL_HUE + k / orientations) % 1 for k in range(orientations)]
-    return torch.tensor([colorsys.hsv_to_rgb(hue, 0.75, 1.0) for hue in hues])
+    """(K, 3) hues of evenly spaced orientations, paler so that blue shows on black."""
+    return 0.25 + 0.75 * orientation_hues(torch.arange(orientations) * math.pi / orientations).T
 
 
 def activity_picture(activity: Tensor, full_scale: float = 0.4) -> Tensor:

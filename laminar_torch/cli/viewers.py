@@ -14,7 +14,6 @@ from laminar_torch import analysis
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError, unknown
-from laminar_torch.models import Slissom
 from laminar_torch.reporting.boundaries import write_boundary_picture, write_overlay
 from laminar_torch.reporting.objects import write_object_picture
 
@@ -25,7 +24,7 @@ Viewer = Callable[[Tensor, Path], dict[str, Tensor]]
 def viewer(model: Any, request: EvaluateRequest) -> Viewer:
     """Refuses now whatever this model cannot do."""
     steps = model.steps_in(request.time or model.viewing_time)
-    if isinstance(model, Slissom):
+    if hasattr(model, "spiking"):
         if request.layers:
             raise InputError(f"the model {model.name!r} has one sheet; leave layers= out")
         return partial(_objects, model, max(steps, 2))

@@ -21,6 +21,14 @@ def check_backend(backend: str) -> None:
         raise unknown("backend", backend, BACKENDS)
 
 
+def call_obstacle(images: object, **beyond_it: object) -> str | None:
+    """Why compiled loops cannot take a call: a movie, or any of `beyond_it` that is given."""
+    if callable(images):
+        return "it takes no movies"
+    given = [name for name, value in beyond_it.items() if value is not None]
+    return f"it takes no {given[0]}=" if given else None
+
+
 def input_obstacle(tensors: Iterable[Tensor]) -> str | None:
     """Why compiled loops cannot stand in for torch on these tensors, or None if they can."""
     if torch.compiler.is_compiling() or torch.jit.is_tracing():

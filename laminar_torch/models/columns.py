@@ -20,7 +20,7 @@ from laminar_torch.dynamics import (
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.layers import CentreSurround, HabituatingSheet
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
 from laminar_torch.models.columns_anatomy import (
     CHANNELS,
@@ -139,8 +139,7 @@ class Columns(Circuit):
         if steps is None and stop is None:
             steps = integration.steps(self.params.presentation)
         rule = stop_rule(stop or _SETTLED, steps, images)
-        plain = not (stop or initial or recorder or callable(images))
-        obstacle = None if plain else "it takes no movie, recorder, stop= or initial="
+        obstacle = call_obstacle(images, recorder=recorder, stop=stop, initial=initial)
         if self.runs_fused(first, obstacle=obstacle):
             return ColumnsState(*settle_fused(self, first, rule))
         retina_at = over_time(images, self._retina)

@@ -10,7 +10,7 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary, FixedKernel, GrownKernel, SharedKernel
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Recorder, StopRule, settle
-from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.cortex import CortexParameters, GrowingCortex
 from laminar_torch.models.inputs import (
     Input,
@@ -95,9 +95,8 @@ class Laminart(GrowingCortex):
         check_boundary(boundary)
         stop = stop_rule(stop or self.params.stop, steps, images)
         start = None if initial is None else continued(self._rest(first), initial)
-        obstacle = "it takes no movies" if callable(images) else None
+        obstacle = call_obstacle(images, recorder=recorder)
         if recorder is not None:
-            obstacle = "it does not record time courses"
             recorder.channels = channel_labels(self.params.orientations)
         if self.runs_fused(first, *(start or ()), obstacle=obstacle):
             return LaminartState(*settle_fused(self, first, start, stop, boundary))

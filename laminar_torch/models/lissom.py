@@ -15,7 +15,7 @@ from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
 from laminar_torch.layers import OnOff
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
 from laminar_torch.models.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.inputs import (
@@ -105,8 +105,7 @@ class Lissom(HebbianMap):
         rule = stop or _SETTLED
         if steps not in (None, 0) and (stop or not isinstance(steps, int) or steps < 0):
             rule = rule.fixed(steps)
-        plain = not (stop or initial or recorder or callable(images))
-        obstacle = None if plain else "it takes no movie, recorder, stop= or initial="
+        obstacle = call_obstacle(images, recorder=recorder, stop=stop, initial=initial)
         if self.runs_fused(retina, obstacle=obstacle):
             return self._settle_fused(retina, int(steps or 0))
         drive = self._drive(retina)

@@ -10,7 +10,7 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary, Coactivity, skipping_silent_sources
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
-from laminar_torch.models.backends import input_obstacle
+from laminar_torch.models.backends import call_obstacle, input_obstacle
 from laminar_torch.models.cortex import CortexParameters, GrowingCortex, LearningParameters
 from laminar_torch.models.inputs import (
     Input,
@@ -125,8 +125,8 @@ class Photos(GrowingCortex):
         start = start if initial is None else continued(start, initial)
         if recorder is not None:
             recorder.channels = channel_labels(self.params.orientations)
-        movie = "it takes no movies" if callable(images) else None
-        with skipping_silent_sources(self.runs_fused(simple, *start, obstacle=movie)):
+        fused = self.runs_fused(simple, *start, obstacle=call_obstacle(images))
+        with skipping_silent_sources(fused):
             final, converged, taken = settle(
                 partial(self._step, boundary=boundary),
                 start,

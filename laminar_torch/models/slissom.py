@@ -17,7 +17,7 @@ from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
 from laminar_torch.layers import SpikingCellParameters, SpikingCells, leaky_sum
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Plasticity
 from laminar_torch.models.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.inputs import Input, at_start, check_retinal_images, continued, over_time
@@ -146,7 +146,7 @@ class Slissom(HebbianMap):
         rule = StopRule().fixed(self.params.settling_steps if steps is None else steps)
         start = self._rest(first, rule.max_steps)
         start = start if initial is None else continued(start, initial)
-        obstacle = "it takes no movie or recorder" if recorder or callable(images) else None
+        obstacle = call_obstacle(images, recorder=recorder)
         retina_at = over_time(images, self._retina)
         if self.runs_fused(first, obstacle=obstacle):
             final, spikes = self._spike_fused(first, start, rule.max_steps)

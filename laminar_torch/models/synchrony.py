@@ -22,7 +22,7 @@ from laminar_torch.layers import (
     RingLayer23Parameters,
 )
 from laminar_torch.memory import require_memory
-from laminar_torch.models.backends import module_obstacle
+from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.inputs import (
     Input,
@@ -201,8 +201,7 @@ class Synchrony(Circuit):
         rest = self._pasts(first[:, None].new_zeros(len(first), 1, 6, *first.shape[2:]))
         start = rest if initial is None else continued(rest, initial)
         # A movie's later frames may ask for gradients.
-        movie = "it takes no movie" if callable(images) else None
-        fused = self.runs_fused(first, *start, obstacle=movie)
+        fused = self.runs_fused(first, *start, obstacle=call_obstacle(images))
         final, converged, taken = settle(
             self._fused_step() if fused else self._step,
             start,
