@@ -1,8 +1,28 @@
+import os
+import subprocess
+import sys
 import time
 
 import torch
 
 import laminar_torch as lt
+from tests.conftest import ROOT
+
+GIGABYTE = 1e9
+# A child's peak starts at its parent's, so the parent must be a small process and not pytest.
+_SMALL_PARENT = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def peak_memory(script, *arguments, threads=None):
+    """The most bytes that a run of the script held."""
+    environment = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+    command = [sys.executable, "-c", _SMALL_PARENT, sys.executable, ROOT / script, *arguments]
+    peak = int(subprocess.check_output(command, env=environment))
+    return peak * (1 if sys.platform == "darwin" else 1024)
 
 
 def shown(path):

@@ -4,13 +4,15 @@ import pytest
 
 import laminar_torch as lt
 from laminar_torch.experiments.columns import weights
-from tests.full.test_layer23 import GIGABYTE, peak_memory
+from tests.helpers import GIGABYTE, peak_memory
 
 pytestmark = pytest.mark.full
 
 
 def test_a_new_seed_grows_columns(tmp_path):
-    assert peak_memory("train.py", "stage=columns", "seed=7", f"out={tmp_path}") < 2 * GIGABYTE
+    memory = peak_memory("train.py", "stage=columns", "seed=7", f"out={tmp_path}")
+    print(f"{memory / GIGABYTE:.2f} GB")
+    assert memory < 2 * GIGABYTE
     model = lt.load(tmp_path / "snapshots/interlaminar.ckpt")
     eyes = [weights.ocularity(model, f"lgn_to_{each}") for each in ("subplate", "layer4", "layer6")]
     assert eyes[0].abs().median() > 0.6 and 0.35 < (eyes[0] > 0).float().mean() < 0.65

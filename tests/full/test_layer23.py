@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,18 +10,9 @@ import skimage.data
 from PIL import Image
 
 import laminar_torch as lt
-from tests.conftest import ROOT
+from tests.helpers import GIGABYTE, peak_memory
 
 pytestmark = pytest.mark.full
-GIGABYTE = 1e9
-
-
-def peak_memory(script, *arguments, threads=None):
-    environment = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
-    with subprocess.Popen([sys.executable, ROOT / script, *arguments], env=environment) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 @pytest.fixture(scope="module")

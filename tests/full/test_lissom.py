@@ -5,7 +5,7 @@ import math
 import pytest
 
 import laminar_torch as lt
-from tests.full.test_layer23 import GIGABYTE, peak_memory
+from tests.helpers import GIGABYTE, peak_memory
 
 pytestmark = pytest.mark.full
 
