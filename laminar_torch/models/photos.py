@@ -47,7 +47,7 @@ class PhotosParameters(CortexParameters):
         contact_margin=0.001,
         inhibitory_rate=1.0,
         layer4_inhibition_gain=0.5,
-        layer23_inhibition_gain=0.48,
+        layer23_inhibition_gain=0.4,
     )
     integration: Integration = Integration("semi_implicit_euler", 3.0)
     stop: StopRule = StopRule(tolerance=1e-3, watch="layer23", min_steps=3, max_steps=30)
