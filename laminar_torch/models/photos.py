@@ -93,7 +93,7 @@ class Photos(GrowingCortex):
 
     @property
     def viewing_time(self) -> float:
-        return 42.0
+        return 24.0  # gaps have filled by now; later, chance groupings outgrow real edges
 
     @property
     def tile_margin(self) -> int:
