@@ -11,7 +11,8 @@ from laminar_torch.analysis.readout import read_layer
 from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.errors import InputError
 
-_PIXELS_AT_ONCE = 2**21
+# Twice this makes sheets of over 32 MB, which glibc maps afresh each time: half the speed.
+_PIXELS_AT_ONCE = 2**20
 
 
 class _Span(NamedTuple):
