@@ -19,7 +19,7 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch import checkpoint
-from laminar_torch.models.lissom import PROJECTIONS
+from laminar_torch.models.lissom.model import PROJECTIONS
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.fit import fit
 from laminar_torch.training.run import Run, read_training

@@ -8,8 +8,8 @@ from pathlib import Path
 import laminar_torch as lt
 from laminar_torch.cli import fit_attention, train
 from laminar_torch.experiments.attention.scaling import as_printed
-from laminar_torch.models.synchrony import PRESETS, Synchrony
-from laminar_torch.resources import PRETRAINED
+from laminar_torch.models.synchrony.model import PRESETS, Synchrony
+from laminar_torch.system.resources import PRETRAINED
 
 STAGES = "layer23", "lissom_orientation", "lissom_ocular", "lissom_size", "slissom"
 TRAINED = {name: [f"stage={name}"] for name in (*STAGES, "columns", "photos")}

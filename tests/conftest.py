@@ -6,7 +6,7 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.cli import evaluate, train
-from laminar_torch.processes import thread_limits
+from laminar_torch.system.processes import thread_limits
 
 ROOT = Path(__file__).parents[1]
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from laminar_torch.kernels import across_axis, distances
+from laminar_torch.connections.profiles import across_axis, distances
 
 
 def reach(kernel: Tensor, share_of_peak: float = 0.01) -> float:

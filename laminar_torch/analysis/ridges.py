@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.connections import convolve
-from laminar_torch.kernels import oriented_gaussians
+from laminar_torch.connections.profiles import oriented_gaussians
 
 _SMOOTHING = 0.8  # σ in pixels: enough to give a flat-topped ridge one crest
 _FAINTEST = 1e-3

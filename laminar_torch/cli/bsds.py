@@ -14,12 +14,12 @@ from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.errors import CheckpointError
 from laminar_torch.experiments import Curve, Plot
 from laminar_torch.experiments.photos.detectors import BASELINES, circuit_detectors, score
-from laminar_torch.files import write_text
 from laminar_torch.models import Photos
 from laminar_torch.reporting.plots import save_plot
 from laminar_torch.reporting.tables import plot_numbers
 from laminar_torch.stimuli.bsds import read_bsds
 from laminar_torch.stimuli.degradations import degraded
+from laminar_torch.system.files import write_text
 from laminar_torch.training.devices import choose_device
 from laminar_torch.training.folder import output_folder
 

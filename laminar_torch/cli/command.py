@@ -15,8 +15,8 @@ from laminar_torch.cli.arguments import is_sweep, split_arguments
 from laminar_torch.cli.console import errors_as_one_line, logging_to_console
 from laminar_torch.cli.sweep.launch import Sweep
 from laminar_torch.errors import InputError
-from laminar_torch.plugins import load_plugins
-from laminar_torch.resources import CONF
+from laminar_torch.system.plugins import load_plugins
+from laminar_torch.system.resources import CONF
 from laminar_torch.training.devices import exact_arithmetic
 
 Measures = dict[str, Any]

@@ -11,7 +11,7 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import GrammarParseError, InterpolationResolutionError, OmegaConfBaseException
 
 from laminar_torch.errors import InputError, LaminarError, unknown
-from laminar_torch.plugins import loaded_plugins
+from laminar_torch.system.plugins import loaded_plugins
 
 _NO_MEMORY = MemoryError, torch.OutOfMemoryError
 

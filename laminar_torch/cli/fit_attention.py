@@ -9,9 +9,9 @@ from laminar_torch import checkpoint
 from laminar_torch.cli.command import Command
 from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.experiments.attention import fitting, with_developed_kernels
-from laminar_torch.files import writable_folder
 from laminar_torch.models import Attention, Laminart
 from laminar_torch.parameters import Location, Whole, from_plain, overridden, parameters
+from laminar_torch.system.files import writable_folder
 
 log = logging.getLogger("laminar_torch")
 

@@ -10,13 +10,13 @@ from laminar_torch import checkpoint
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.viewers import viewer
 from laminar_torch.errors import InputError
-from laminar_torch.files import atomic_write
 from laminar_torch.stimuli.image_files import (
     MAX_PIXELS,
     looks_like_image,
     read_image,
     visible_files,
 )
+from laminar_torch.system.files import atomic_write
 from laminar_torch.training.devices import choose_device
 from laminar_torch.training.folder import output_folder
 

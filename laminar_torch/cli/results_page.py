@@ -5,8 +5,8 @@ import re
 import sys
 from pathlib import Path
 
-from laminar_torch.files import write_text
 from laminar_torch.reporting.results import Row, by_paper, number, tally
+from laminar_torch.system.files import write_text
 
 BEGIN, END = "<!-- generated -->", "<!-- end -->"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import skimage.data
 from PIL import Image
 
-from laminar_torch.files import writable_folder
 from laminar_torch.stimuli import gap_figure
+from laminar_torch.system.files import writable_folder
 
 
 def write_samples(folder: str) -> None:

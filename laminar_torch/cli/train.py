@@ -18,8 +18,8 @@ from laminar_torch.cli.subjects import fitting_default
 from laminar_torch.cli.train_request import TrainRequest, read_request
 from laminar_torch.errors import DivergenceError, RankError
 from laminar_torch.experiments import select
-from laminar_torch.files import write_text
 from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.system.files import write_text
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.devices import prepare
 from laminar_torch.training.folder import claim, fresh_folder

@@ -6,8 +6,8 @@ from torch import Tensor, nn
 from laminar_torch.connections import sparse
 from laminar_torch.connections.borders import Boundary, convolve, pad
 from laminar_torch.connections.coactivity import Coactivity, padded_coactivity
+from laminar_torch.connections.profiles import disc
 from laminar_torch.errors import InputError
-from laminar_torch.kernels import disc
 
 
 class FixedKernel(nn.Module):

@@ -7,7 +7,7 @@ from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot,
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
 from laminar_torch.experiments.subject import Subject
-from laminar_torch.registry import import_members
+from laminar_torch.system.registry import import_members
 
 import_members(__name__)
 

@@ -11,7 +11,7 @@ from laminar_torch.errors import InputError, unknown
 from laminar_torch.experiments.claims import Claim
 from laminar_torch.experiments.exhibits import Measurement
 from laminar_torch.experiments.subject import Subject
-from laminar_torch.registry import Registry
+from laminar_torch.system.registry import Registry
 
 Measure = Callable[[Subject], Measurement]
 

@@ -4,7 +4,7 @@ import functools
 import tomllib
 from typing import Any
 
-from laminar_torch.resources import PUBLISHED
+from laminar_torch.system.resources import PUBLISHED
 
 
 @functools.cache

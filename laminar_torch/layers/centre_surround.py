@@ -5,8 +5,8 @@ import math
 from torch import Tensor, nn
 
 from laminar_torch.connections import FixedKernel
+from laminar_torch.connections.profiles import gaussian
 from laminar_torch.dynamics import Rate, shunting_rate
-from laminar_torch.kernels import gaussian
 from laminar_torch.parameters import Positive, Sigma, parameters
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel
-from laminar_torch.kernels import lobe_pairs
+from laminar_torch.connections.profiles import lobe_pairs
 from laminar_torch.parameters import NonNegative, Sigma, parameters
 
 

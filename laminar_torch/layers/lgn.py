@@ -3,8 +3,8 @@
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel
+from laminar_torch.connections.profiles import gaussian
 from laminar_torch.dynamics import Rate, shunting_rate
-from laminar_torch.kernels import gaussian
 from laminar_torch.layers.constants import CELL_SPEED, SURROUND_SIGMA
 from laminar_torch.parameters import (
     NonNegative,

@@ -8,7 +8,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel, WideKernel
-from laminar_torch.kernels import oriented_gaussians
+from laminar_torch.connections.profiles import oriented_gaussians
 from laminar_torch.parameters import NonNegative, Positive, parameters
 
 Width = Annotated[float, Field(ge=0.5, le=64)]

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel
-from laminar_torch.kernels import gaussian, gaussian_radius
+from laminar_torch.connections.profiles import gaussian, gaussian_radius
 from laminar_torch.parameters import Positive, Sigma, parameters
 
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel
-from laminar_torch.kernels import gaussian
+from laminar_torch.connections.profiles import gaussian
 from laminar_torch.layers.constants import SURROUND_SIGMA
 from laminar_torch.parameters import Sigma, parameters
 

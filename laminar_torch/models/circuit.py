@@ -15,7 +15,7 @@ from laminar_torch.models.backends import Backend, check_backend, input_obstacle
 from laminar_torch.models.pathways import scaled
 from laminar_torch.optim import LocalLaw
 from laminar_torch.parameters import flatten, overridden
-from laminar_torch.registry import Registry
+from laminar_torch.system.registry import Registry
 
 
 class Plasticity(NamedTuple):

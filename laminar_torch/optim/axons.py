@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from laminar_torch.connections import Coactivity, GrownKernel
-from laminar_torch.kernels import distances
+from laminar_torch.connections.profiles import distances
 from laminar_torch.optim.law import LocalLaw
 
 LENGTH_GAIN = 6.0  # κ

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.analysis.pictures import activity_picture, enlarged, segment_picture
-from laminar_torch.files import atomic_write
+from laminar_torch.system.files import atomic_write
 
 SHORTEST, LONGEST = 400, 2048  # a panel's longer side, in pixels
 SHORTEST_SEGMENT = 8

@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from laminar_torch.analysis import Segmentation
-from laminar_torch.files import atomic_write
+from laminar_torch.system.files import atomic_write
 
 _STEPS_SHOWN = 120
 

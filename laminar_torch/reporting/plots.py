@@ -17,7 +17,7 @@ from torch import Tensor
 from laminar_torch.analysis.pictures import kernel_picture, orientation_colours
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot, Traces
-from laminar_torch.files import atomic_write
+from laminar_torch.system.files import atomic_write
 
 # Labels may come from users, so a $ is no formula. The salt makes a redrawn file identical.
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}

@@ -11,9 +11,9 @@ import jinja2
 
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.outcomes import Outcome, Verdict
-from laminar_torch.files import writable_folder, write_text
 from laminar_torch.reporting import plots, results
 from laminar_torch.reporting.tables import plot_numbers
+from laminar_torch.system.files import writable_folder, write_text
 
 
 class Drawing(NamedTuple):

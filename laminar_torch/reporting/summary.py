@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter
 from torch import Tensor
 
 from laminar_torch.analysis.pictures import kernel_picture
-from laminar_torch.files import atomic_write
+from laminar_torch.system.files import atomic_write
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.run import Record, Run
 

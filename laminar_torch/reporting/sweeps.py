@@ -13,8 +13,8 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from laminar_torch.errors import unknown
-from laminar_torch.files import atomic_write, write_text
 from laminar_torch.reporting.tables import to_csv
+from laminar_torch.system.files import atomic_write, write_text
 
 Job = dict[str, Any]
 _ABOUT = ("status", "folder", "lease", "job_seconds", "error")

@@ -1,6 +1,5 @@
 """Seeded training images, stimuli for experiments, movies, and image files."""
 
-from laminar_torch.registry import import_members
 from laminar_torch.stimuli.contours import GaborField, gabor_path
 from laminar_torch.stimuli.degradations import degraded
 from laminar_torch.stimuli.figures import GapFigure, gap_figure
@@ -14,6 +13,7 @@ from laminar_torch.stimuli.spontaneous import Spontaneous
 from laminar_torch.stimuli.spots import Bars, Spots, spot
 from laminar_torch.stimuli.squares import Squares
 from laminar_torch.stimuli.waves import flanked_gabor, gabor, grating, noise_mask, spotlight
+from laminar_torch.system.registry import import_members
 
 import_members(__name__)
 

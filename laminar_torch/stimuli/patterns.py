@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from laminar_torch.kernels import gaussian
+from laminar_torch.connections.profiles import gaussian
 from laminar_torch.parameters import (
     NonNegative,
     Probability,

@@ -13,7 +13,7 @@ from torch import Tensor
 from laminar_torch.connections import Boundary
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import from_plain
-from laminar_torch.registry import Registry
+from laminar_torch.system.registry import Registry
 
 TRAINING_SIZE = 30  # N of Grossberg & Williamson (2001)
 Side = Annotated[int, Field(ge=1, le=4096)]

@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager
 import torch
 
 from laminar_torch.errors import InputError
-from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import Backend
+from laminar_torch.system.memory import require_memory
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.run import Run
 

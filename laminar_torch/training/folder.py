@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from laminar_torch.errors import InputError
-from laminar_torch.files import writable_folder
+from laminar_torch.system.files import writable_folder
 
 _RUN_FILES = ("last.ckpt", "snapshots", "config.yaml", "metrics.json", "summary.png")
 

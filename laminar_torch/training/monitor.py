@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from laminar_torch.models import Circuit
-from laminar_torch.registry import Registry
+from laminar_torch.system.registry import Registry
 from laminar_torch.training.run import Run
 
 

@@ -13,8 +13,8 @@ import torch
 from torch import distributed
 
 from laminar_torch.errors import RankError
-from laminar_torch.plugins import loaded_plugins
-from laminar_torch.processes import cause_of_death, dismiss, start_child, thread_limits
+from laminar_torch.system.plugins import loaded_plugins
+from laminar_torch.system.processes import cause_of_death, dismiss, start_child, thread_limits
 from laminar_torch.training.config import Execution
 from laminar_torch.training.exchange import ALONE, Rank
 from laminar_torch.training.run import Run

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import laminar_torch as lt
-from laminar_torch import plugins
+from laminar_torch.system import plugins
 from laminar_torch.experiments import EXPERIMENTS
 from tests.conftest import ROOT
 from tests.helpers import same_weights

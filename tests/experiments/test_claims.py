@@ -6,7 +6,7 @@ import laminar_torch as lt
 from laminar_torch.experiments import Claim, above, cut, near
 from laminar_torch.experiments.measures import first_crossing, peak_time, ratio
 from laminar_torch.experiments.published import published
-from laminar_torch.resources import PUBLISHED
+from laminar_torch.system.resources import PUBLISHED
 
 
 @pytest.mark.parametrize(

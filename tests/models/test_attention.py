@@ -6,7 +6,7 @@ from scipy import ndimage
 import laminar_torch as lt
 from laminar_torch.experiments.attention import fitting, scaling
 from laminar_torch.models import Attention
-from laminar_torch.models.attention import Integrated
+from laminar_torch.models.laminart.attention import Integrated
 
 
 def gaussian(sigma, dy=0.0, dx=0.0, radius=3):

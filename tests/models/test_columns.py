@@ -9,7 +9,7 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.models import Columns
-from laminar_torch.models.columns_anatomy import LAYERS, ROUTES
+from laminar_torch.models.columns.anatomy import LAYERS, ROUTES
 from tests.helpers import assert_same_state
 
 WHOLE = {"eyes": 2, "on_cells": True, "interlaminar": True}

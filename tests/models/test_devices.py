@@ -7,7 +7,7 @@ from torch._subclasses.fake_tensor import DataDependentOutputException, unset_fa
 
 import laminar_torch as lt
 from laminar_torch.models import Attention, Columns, Laminart, Lissom, Photos, Slissom, Synchrony
-from laminar_torch.models.columns_anatomy import Sheets
+from laminar_torch.models.columns.anatomy import Sheets
 from tests.helpers import assert_same_state, rectangles, same_weights
 from tests.models.test_columns import WHOLE, learn, random_model
 

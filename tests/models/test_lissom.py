@@ -5,7 +5,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import laminar_torch as lt
 from laminar_torch.models import Lissom
-from laminar_torch.models.lissom import PROJECTIONS
+from laminar_torch.models.lissom.model import PROJECTIONS
 from tests.connections.test_local_field import dense
 from tests.helpers import assert_same_state
 

@@ -8,7 +8,7 @@ import laminar_torch as lt
 from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.experiments import Subject
 from laminar_torch.experiments.synchrony import contours, paper
-from laminar_torch.models.synchrony import POPULATIONS, PRESETS, Synchrony
+from laminar_torch.models.synchrony.model import POPULATIONS, PRESETS, Synchrony
 from tests.helpers import assert_same_state
 
 

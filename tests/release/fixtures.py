@@ -11,7 +11,7 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.cli import train
-from laminar_torch.models.synchrony import PRESETS
+from laminar_torch.models.synchrony.model import PRESETS
 
 FIXTURES = Path(__file__).parent
 ON_CPU = "trainer.accelerator=cpu", "trainer.enable_progress_bar=false", "reports=1"

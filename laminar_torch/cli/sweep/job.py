@@ -10,8 +10,8 @@ from filelock import FileLock
 
 from laminar_torch.cli.console import errors_as_one_line, logging_to_console
 from laminar_torch.cli.sweep.folders import MEASURES
-from laminar_torch.files import write_text
-from laminar_torch.processes import receive_work
+from laminar_torch.system.files import write_text
+from laminar_torch.system.processes import receive_work
 
 
 def main() -> None:

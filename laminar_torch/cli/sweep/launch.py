@@ -22,7 +22,7 @@ from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.cli.sweep.worker import Worker
 from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.parameters import from_plain
-from laminar_torch.processes import thread_limits
+from laminar_torch.system.processes import thread_limits
 from laminar_torch.training.folder import exclusive
 from laminar_torch.training.interruption import Interruption
 

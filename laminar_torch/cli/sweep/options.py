@@ -5,8 +5,8 @@ from typing import Any
 
 import torch
 
-from laminar_torch.memory import PROCESS_BYTES, host_memory
 from laminar_torch.parameters import Count, Whole, parameters
+from laminar_torch.system.memory import PROCESS_BYTES, host_memory
 
 
 @parameters

@@ -21,9 +21,9 @@ from laminar_torch.cli.sweep.folders import LOG, MEASURES, RECORD, job_folder, r
 from laminar_torch.cli.sweep.leases import lease
 from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.errors import InputError
-from laminar_torch.files import writable_folder, write_text
 from laminar_torch.parameters import from_plain
-from laminar_torch.processes import cause_of_death, dismiss, start_child, thread_limits
+from laminar_torch.system.files import writable_folder, write_text
+from laminar_torch.system.processes import cause_of_death, dismiss, start_child, thread_limits
 from laminar_torch.training.config import TrainerOptions
 
 _INTERRUPTED = (130, -signal.SIGINT)

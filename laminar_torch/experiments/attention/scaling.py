@@ -8,9 +8,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.analysis import reach
+from laminar_torch.connections.profiles import across_axis, offsets
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.published import published
-from laminar_torch.kernels import across_axis, offsets
 from laminar_torch.models import Attention
 
 PUBLISHED = published("attention")

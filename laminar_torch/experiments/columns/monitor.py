@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from laminar_torch.analysis import map_pictures
 from laminar_torch.experiments.columns import weights
-from laminar_torch.models.columns_anatomy import THALAMIC, VERTICAL
+from laminar_torch.models.columns.anatomy import THALAMIC, VERTICAL
 from laminar_torch.training.monitor import MONITORS, Monitor
 
 

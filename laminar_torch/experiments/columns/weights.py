@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch import analysis
-from laminar_torch.kernels import distances
+from laminar_torch.connections.profiles import distances
 
 GRATING_PERIOD = 6.0  # the wavelength that the retina and the LGN pass best
 # A cluster lies beyond the layer's own excitatory centre, and stands out from the gap before it.

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch import analysis
-from laminar_torch.kernels import offsets
+from laminar_torch.connections.profiles import offsets
 
 
 def eye_preference(model: Any) -> Tensor:

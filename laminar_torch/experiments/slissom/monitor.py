@@ -7,7 +7,7 @@ from torch import Tensor
 from laminar_torch.analysis import map_pictures
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.slissom.paper import map_error
-from laminar_torch.models.lissom import PROJECTIONS
+from laminar_torch.models.lissom.model import PROJECTIONS
 from laminar_torch.training.monitor import MONITORS, Monitor
 
 

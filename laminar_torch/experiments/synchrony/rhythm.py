@@ -33,7 +33,7 @@ from laminar_torch.experiments.synchrony.paper import (
     simulate,
     synchrony,
 )
-from laminar_torch.models.synchrony import POPULATIONS
+from laminar_torch.models.synchrony.model import POPULATIONS
 
 JITTER = published("synchrony")["jitter"]
 FIRST, GROWTH = "jitter at the first peak, ms", "jitter, last cycle / first"

@@ -16,12 +16,12 @@ from laminar_torch.connections.local_field import WEAKEST
 from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
 from laminar_torch.layers import SpikingCellParameters, SpikingCells, leaky_sum
-from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Plasticity
-from laminar_torch.models.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.inputs import Input, at_start, check_retinal_images, continued, over_time
+from laminar_torch.models.lissom.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.parameters import Count, NonNegative, parameters
+from laminar_torch.system.memory import require_memory
 
 
 @parameters

@@ -21,7 +21,6 @@ from laminar_torch.layers import (
     RingLayer23,
     RingLayer23Parameters,
 )
-from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.inputs import (
@@ -33,6 +32,7 @@ from laminar_torch.models.inputs import (
     stop_rule,
 )
 from laminar_torch.parameters import NonNegative, Positive, overridden, parameters
+from laminar_torch.system.memory import require_memory
 
 # Each population's number of channels, in the order in which they are stacked.
 POPULATIONS = {

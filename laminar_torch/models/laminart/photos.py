@@ -11,7 +11,6 @@ from laminar_torch.connections import Boundary, Coactivity, skipping_silent_sour
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
 from laminar_torch.models.backends import call_obstacle, input_obstacle
-from laminar_torch.models.cortex import CortexParameters, GrowingCortex, LearningParameters
 from laminar_torch.models.inputs import (
     Input,
     at_start,
@@ -21,7 +20,8 @@ from laminar_torch.models.inputs import (
     over_time,
     stop_rule,
 )
-from laminar_torch.models.labels import channel_labels
+from laminar_torch.models.laminart.cortex import CortexParameters, GrowingCortex, LearningParameters
+from laminar_torch.models.laminart.labels import channel_labels
 from laminar_torch.parameters import Orientations, parameters
 
 

@@ -11,7 +11,6 @@ from laminar_torch.connections import Boundary, FixedKernel, GrownKernel, Shared
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.models.backends import call_obstacle, module_obstacle
-from laminar_torch.models.cortex import CortexParameters, GrowingCortex
 from laminar_torch.models.inputs import (
     Input,
     at_start,
@@ -21,8 +20,9 @@ from laminar_torch.models.inputs import (
     over_time,
     stop_rule,
 )
-from laminar_torch.models.labels import channel_labels
-from laminar_torch.models.laminart_fused import settle_fused
+from laminar_torch.models.laminart.cortex import CortexParameters, GrowingCortex
+from laminar_torch.models.laminart.labels import channel_labels
+from laminar_torch.models.laminart.twin import settle_fused
 from laminar_torch.parameters import parameters
 
 

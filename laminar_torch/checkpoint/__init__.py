@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 
 from laminar_torch.errors import CheckpointError, InputError, MissingFileError, unknown
-from laminar_torch.files import atomic_write
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.models.backends import Backend, check_backend
 from laminar_torch.parameters import from_plain, overridden, to_plain
-from laminar_torch.resources import PRETRAINED
+from laminar_torch.system.files import atomic_write
+from laminar_torch.system.resources import PRETRAINED
 
 FORMAT = "laminar-torch"
 FORMAT_VERSION = 1

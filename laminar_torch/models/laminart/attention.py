@@ -21,7 +21,7 @@ from laminar_torch.models.inputs import (
     over_time,
     stop_rule,
 )
-from laminar_torch.models.labels import channel_labels
+from laminar_torch.models.laminart.labels import channel_labels
 from laminar_torch.parameters import NonNegative, Orientations, Positive, parameters
 
 

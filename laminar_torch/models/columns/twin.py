@@ -8,7 +8,7 @@ from torch import Tensor
 
 from laminar_torch.dynamics import StopRule
 from laminar_torch.errors import InputError
-from laminar_torch.models.columns_anatomy import LAYERS, ROUTES, THALAMIC
+from laminar_torch.models.columns.anatomy import LAYERS, ROUTES, THALAMIC
 
 
 def settle_fused(model: Any, images: Tensor, stop: StopRule) -> list[Tensor]:

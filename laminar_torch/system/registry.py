@@ -48,5 +48,5 @@ def _home(entry: object) -> str:
 
 def import_members(package: str) -> None:
     """Imports each module of one of our packages, so that a new file registers itself."""
-    for member in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        importlib.import_module(f"{package}.{member.name}")
+    for member in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
+        importlib.import_module(member.name)

@@ -14,10 +14,8 @@ from laminar_torch.connections.borders import check_boundary
 from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
 from laminar_torch.layers import OnOff
-from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
-from laminar_torch.models.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.inputs import (
     Input,
     at_start,
@@ -25,7 +23,9 @@ from laminar_torch.models.inputs import (
     continued,
     over_time,
 )
-from laminar_torch.models.lissom_parameters import LissomParameters
+from laminar_torch.models.lissom.hebbian_map import PROJECTIONS, HebbianMap
+from laminar_torch.models.lissom.parameters import LissomParameters
+from laminar_torch.system.memory import require_memory
 
 _SETTLED = StopRule()
 

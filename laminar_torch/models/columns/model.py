@@ -19,10 +19,9 @@ from laminar_torch.dynamics import (
 )
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.layers import CentreSurround, HabituatingSheet
-from laminar_torch.memory import require_memory
 from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit, Plasticity
-from laminar_torch.models.columns_anatomy import (
+from laminar_torch.models.columns.anatomy import (
     CHANNELS,
     INTERLAMINAR,
     LAYERS,
@@ -33,8 +32,8 @@ from laminar_torch.models.columns_anatomy import (
     Sheets,
     channel_labels,
 )
-from laminar_torch.models.columns_fused import settle_fused
-from laminar_torch.models.columns_parameters import ColumnsParameters
+from laminar_torch.models.columns.parameters import ColumnsParameters
+from laminar_torch.models.columns.twin import settle_fused
 from laminar_torch.models.inputs import (
     Input,
     at_start,
@@ -45,6 +44,7 @@ from laminar_torch.models.inputs import (
 )
 from laminar_torch.optim import ConservingInstar, Instar, LocalLaw, Outstar
 from laminar_torch.parameters import overridden
+from laminar_torch.system.memory import require_memory
 
 _FIXED = ("size", "_radius", "_sigma", "capacity")
 _SETTLED = StopRule()

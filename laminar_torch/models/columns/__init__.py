@@ -1,0 +1,1 @@
+"""The subplate, and the cortical columns that it teaches."""

@@ -1,0 +1,1 @@
+"""The laminar circuit of Grossberg and colleagues: development, attention and photographs."""

@@ -1,0 +1,1 @@
+"""Self-organizing maps in which every cell learns its own weights: RF-LISSOM and SLISSOM."""

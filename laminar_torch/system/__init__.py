@@ -1,0 +1,1 @@
+"""Files, memory, processes and names: what the package asks of the machine that it runs on."""
