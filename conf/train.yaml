@@ -36,7 +36,7 @@ hydra:
       plugins=FILE.py      your own models, stimuli and experiments
       --config-dir DIR     your own stages, as DIR/stage/NAME.yaml
       backend=auto         auto, torch or fused
-      compile=false        runs each settling step as one torch.compile graph
+      compile=true|false   whether the settling step is compiled; by default a rule decides
       checkpoints=20       times that last.ckpt is written
       snapshots=0          snapshots to keep besides each phase's end
       reports=100          times that TensorBoard is updated

@@ -32,7 +32,7 @@ def boundary_counts(
     """
     from skimage.morphology import thin
 
-    from laminar_torch.fused.matching import match
+    from laminar_torch.fused.cpu.matching import match
 
     values, masks = np.asarray(strength), [np.ascontiguousarray(each, bool) for each in truths]
     if values.ndim != 2 or not masks or any(each.shape != values.shape for each in masks):

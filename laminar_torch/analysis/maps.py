@@ -12,6 +12,7 @@ from torch import Tensor
 
 from laminar_torch import stimuli
 from laminar_torch.errors import InputError
+from laminar_torch.models import Circuit
 
 # A model, or any function from (B, C, h, w) images to (B, H, W) or (B, 1, H, W) responses.
 Responder = Callable[[Tensor], Any]
@@ -195,7 +196,7 @@ def as_tensor(values: Any) -> Tensor:
 
 
 def _shape(model: Any, shape: Shape | None) -> Any:
-    shape = shape or getattr(model, "probe_shape", None) or getattr(model, "input_shape", None)
+    shape = shape or (model.probe_shape if isinstance(model, Circuit) else None)
     if shape is None or len(shape) not in (2, 3):
         raise InputError("expected the size of this model's input; give shape=(height, width)")
     return (1, *shape) if len(shape) == 2 else tuple(shape)
@@ -204,7 +205,8 @@ def _shape(model: Any, shape: Shape | None) -> Any:
 @torch.no_grad()
 def _respond(model: Any, images: Tensor) -> Tensor:
     like = next(model.parameters(), images) if isinstance(model, torch.nn.Module) else images
-    responses = [getattr(model, "probe", model)(part.to(like)) for part in images.split(_BATCH)]
+    probe = model.probe if isinstance(model, Circuit) else model
+    responses = [probe(part.to(like)) for part in images.split(_BATCH)]
     first = responses[0]
     if not isinstance(first, Tensor) or first.dim() < 3 or first.shape[1:-2] not in ((), (1,)):
         raise InputError(

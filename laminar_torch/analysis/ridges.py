@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from laminar_torch.connections import convolve
+from laminar_torch.connections.borders import pad
+from laminar_torch.connections.convolution import convolve
 from laminar_torch.connections.profiles import oriented_gaussians
 
 _SMOOTHING = 0.8  # σ in pixels: enough to give a flat-topped ridge one crest
@@ -29,7 +30,9 @@ def thin_boundaries(layer23: Tensor) -> Tensor:
     # The 8-norm is nearly the maximum, but dips less between two orientations.
     planes = torch.cat([(sheets.relu() ** 8).sum(1, keepdim=True).add(1e-30) ** (1 / 8), votes], 1)
     blur = oriented_gaussians(1, _SMOOTHING, _SMOOTHING)[None].to(sheets)
-    smooth = convolve(planes.flatten(0, 1)[:, None], blur, "reflect").view(planes.shape)
+    reach = blur.shape[-1] // 2
+    padded = pad(planes.flatten(0, 1)[:, None], (reach, reach), "reflect")
+    smooth = convolve(padded, blur).view(planes.shape)
     strength, cos, sin = smooth.unbind(1)
     crest = is_crest(strength.detach(), sin.detach().atan2(cos.detach()) / 2)
     crest &= strength > _FAINTEST

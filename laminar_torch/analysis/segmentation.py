@@ -8,6 +8,7 @@ from torch import Tensor
 
 from laminar_torch.analysis.rhythms import correlations
 from laminar_torch.errors import InputError
+from laminar_torch.models import Circuit
 
 # Cells of one object correlate by about 0.5, and those of different objects negatively.
 TOGETHER = 0.1
@@ -42,7 +43,7 @@ def segment(model: Any, scene: Tensor, steps: int = 500) -> Segmentation:
     The first fifth of the time is left out. A lit receptor takes the group whose spikes it drives
     most. Labels are numbered in reading order.
     """
-    if not hasattr(model, "spiking"):
+    if not isinstance(model, Circuit) or "objects" not in model.readouts:
         raise InputError("expected a spiking model, such as lt.load('slissom')")
     if not isinstance(scene, Tensor) or scene.dim() != 3:
         raise InputError(f"expected one scene, as a tensor of shape {model.input_shape}")

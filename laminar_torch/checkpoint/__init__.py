@@ -12,15 +12,17 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from laminar_torch.checkpoint.migrations import MIGRATIONS
 from laminar_torch.errors import CheckpointError, InputError, MissingFileError, unknown
 from laminar_torch.models import MODELS, Circuit
-from laminar_torch.models.backends import Backend, check_backend
+from laminar_torch.models.circuit import Backend, check_backend
+from laminar_torch.models.rebuilding import check_rebuildable
 from laminar_torch.parameters import from_plain, overridden, to_plain
 from laminar_torch.system.files import atomic_write
 from laminar_torch.system.resources import PRETRAINED
 
 FORMAT = "laminar-torch"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 PathOrName = str | os.PathLike[str]
 
@@ -53,9 +55,10 @@ class Checkpoint(NamedTuple):
             "images": end,
             "history": [row for row in record["history"] if row["images"] <= end],
             "snapshots": {name: record["snapshots"][name] for name in past},
+            "snapshot_parameters": {name: record["snapshot_parameters"][name] for name in past},
         }
         return self._replace(
-            parameters=record.get("snapshot_parameters", {}).get(phase, self.parameters),
+            parameters=record["snapshot_parameters"][phase],
             weights=record["snapshots"][phase],
             training=training | {"record": record},
         )
@@ -108,6 +111,7 @@ def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = Non
     if "name" not in vars(type(model)):
         kind = type(model).__name__
         raise InputError(f"a saved {kind} would load as another class; give {kind} its own name")
+    check_rebuildable(model, "what is loaded")
     contents = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -207,12 +211,17 @@ def read(source: PathOrName) -> Checkpoint:
             "upgrade laminar-torch"
         )
     kinds = {"model": str, "parameters": dict, "weights": dict, "training": dict | None}
-    if version != FORMAT_VERSION or not all(
+    if version not in (*MIGRATIONS, FORMAT_VERSION) or not all(
         isinstance(contents.get(key, ...), kind) for key, kind in kinds.items()
     ):
         raise damaged
     if not all(map(_is_finite, contents["weights"].values())):
         raise damaged
+    try:
+        for older in range(contents["format_version"], FORMAT_VERSION):
+            contents = MIGRATIONS[older](contents)
+    except (AttributeError, KeyError, TypeError):
+        raise damaged from None
     saved = Checkpoint(path, *(contents[key] for key in kinds))
     return saved.at(source) if isinstance(source, str) and source in _chained() else saved
 

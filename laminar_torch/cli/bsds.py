@@ -32,7 +32,7 @@ def evaluate_bsds(request: EvaluateRequest) -> dict[str, float]:
     model = checkpoint.load(request.ckpt or "photos", request.model)
     if not isinstance(model, Photos):
         raise CheckpointError(f"bsds= cannot score {model.name!r}; give a ckpt= of stage=photos")
-    model.to(choose_device(request.trainer, request.backend)).backend = request.backend
+    model.to(choose_device(request.trainer, suited=True)).backend = request.backend
     labelled = read_bsds(Path(request.bsds or "").expanduser(), request.split, request.limit)
     out = output_folder(request.out, "bsds")
     shown = [degraded(each.image, request.condition, n) for n, each in enumerate(labelled)]

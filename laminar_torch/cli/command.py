@@ -17,7 +17,6 @@ from laminar_torch.cli.sweep.launch import Sweep
 from laminar_torch.errors import InputError
 from laminar_torch.system.plugins import load_plugins
 from laminar_torch.system.resources import CONF
-from laminar_torch.training.devices import exact_arithmetic
 
 Measures = dict[str, Any]
 
@@ -49,8 +48,7 @@ class Command(NamedTuple):
     def run(self, config: dict[str, Any], given: list[str]) -> Measures | None:
         """The task, with the user's plugins loaded."""
         load_plugins(config.pop("plugins", None))
-        with exact_arithmetic():
-            return self.task(config, given)
+        return self.task(config, given)
 
     def _run_once(self, config: dict[str, Any], overrides: list[str]) -> None:
         if config.pop("sweep", None):

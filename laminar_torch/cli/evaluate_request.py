@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from laminar_torch.models.backends import Backend
+from laminar_torch.models.circuit import Backend
 from laminar_torch.parameters import Count, Location, Positive, parameters
 from laminar_torch.stimuli.degradations import Condition
 from laminar_torch.training.config import TrainerOptions

@@ -27,11 +27,13 @@ from laminar_torch.parameters import flatten
 from laminar_torch.reporting import results
 from laminar_torch.reporting.report import write_report
 from laminar_torch.training.config import Execution
-from laminar_torch.training.devices import choose_device
+from laminar_torch.training.devices import choose_device, suits_a_gpu
 from laminar_torch.training.folder import output_folder
 from laminar_torch.training.run import read_training
 
 log = logging.getLogger(__name__)
+
+_TYPICAL_FIGURE, _TYPICAL_CALLS = (1, 128, 128), 1000
 
 
 def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
     cohorts = {} if request.seeds else {n: [Subject.of(saved[n], overrides[n])] for n in saved}
     for name in saved:
         saved[name].read_parameters(overrides[name])
-    device = choose_device(request.trainer, request.backend)
+    choose_device(request.trainer, suited=False)
     out = output_folder(request.out, "report")
     nursery = Nursery(
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
@@ -57,8 +59,11 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
             cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], request.seeds)
             printed[name] = nursery.printed(paper, saved[name], overrides[name])
         for subject in cohorts[name]:
-            # Time courses need the torch path, so `fused` means wherever it can run.
-            subject.model.to(device).backend = "torch" if request.backend == "torch" else "auto"
+            model = subject.model
+            suited = suits_a_gpu(model, (model.input_shape or _TYPICAL_FIGURE)[1:], _TYPICAL_CALLS)
+            model.to(choose_device(request.trainer, suited))
+            # An experiment may ask for gradients, so `fused` means wherever it can run.
+            model.backend = "torch" if request.backend == "torch" else "auto"
     outcomes, commands = list[Outcome](), dict[str, str]()
     sources = defaultdict[str, dict[str, None]](dict)
 
@@ -126,8 +131,7 @@ def _settings(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, 
 def _source(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> str:
     name = request.ckpt if _is_given(request, saved) else saved.path.stem
     source = f"the checkpoint {name}"
-    preset = getattr(saved.read_parameters(), "preset", None)
-    if preset := preset or (saved.training and read_training(saved)[0].stage.preset):
+    if preset := saved.training and read_training(saved)[0].stage.preset:
         source += f" (preset {preset})"
     if request.seeds and not saved.weights:
         source += f", from {request.seeds} set(s) of random starts"

@@ -17,7 +17,7 @@ from laminar_torch.stimuli.image_files import (
     visible_files,
 )
 from laminar_torch.system.files import atomic_write
-from laminar_torch.training.devices import choose_device
+from laminar_torch.training.devices import choose_device, suits_a_gpu
 from laminar_torch.training.folder import output_folder
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ def evaluate_pictures(request: EvaluateRequest) -> dict[str, float]:
     source = Path(request.input or "").expanduser()
     paths = _pictures_in(source)
     model = checkpoint.load(request.ckpt or DEFAULT_CHECKPOINT, request.model)
-    model.to(choose_device(request.trainer, request.backend)).backend = request.backend
+    model.to(choose_device(request.trainer, suited=False)).backend = request.backend
     backend = "fused" if model.runs_fused() else "torch"
     show = viewer(model, request)
     out = output_folder(request.out, "input")
@@ -46,6 +46,10 @@ def evaluate_pictures(request: EvaluateRequest) -> dict[str, float]:
             log.error("%s", error)
             failed += 1
             continue
+        if not model.like.is_cuda:
+            model.to(
+                choose_device(request.trainer, suits_a_gpu(model, image.shape[1:], len(paths)))
+            )
         arrays = show(image, out / f"{stem}.png")
         with atomic_write(out / f"{stem}.npz") as file:
             np.savez(file, **{name: value.numpy() for name, value in arrays.items()})  # type: ignore

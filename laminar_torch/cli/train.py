@@ -21,8 +21,8 @@ from laminar_torch.experiments import select
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.system.files import write_text
 from laminar_torch.training.config import Execution, TrainerOptions
-from laminar_torch.training.devices import prepare
 from laminar_torch.training.folder import claim, fresh_folder
+from laminar_torch.training.paths import path_of, prepare
 from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
@@ -46,19 +46,16 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
             run.record.init = request.init
             shipped = "the shipped " if request.init in checkpoint.shipped() else ""
             log.info("Starting from %scheckpoint %s", shipped, request.init)
-    earlier_backend = run.record.backend
     device = prepare(run, request.execution)
-    if request.resume and run.record.backend != earlier_backend:
-        log.warning("this run began on the %s backend; rounding will differ", earlier_backend)
     stage, preset = run.development.stage.name, run.development.stage.preset
     experiments = _experiments_on(run, request.experiment)
     ranks = request.execution.trainer.ranks
     with claim(request.out or fresh_folder(stage), request.resume and request.resume.path) as out:
         log.info(
-            "Stage %s: %s of %s images to go, on %s with the %s backend",
+            "Stage %s: %s of %s images to go, on %s with %s",
             f"{stage}, preset {preset}" if preset else stage,
             *(f"{run.curriculum.total - run.record.images:,}", f"{run.curriculum.total:,}"),
-            *(f"{ranks} {device.type} ranks" if ranks > 1 else device, run.record.backend),
+            *(f"{ranks} {device.type} ranks" if ranks > 1 else device, path_of(run)),
         )
         log.info("Watch it with: tensorboard --logdir %s", shlex.quote(str(out / "tensorboard")))
         signal = _develop(run, request, out)
@@ -141,5 +138,6 @@ def _metrics(run: Run) -> Measures:
         "images": record.images,
         "seconds": record.seconds,
         "backend": record.backend,
+        "compiled": record.compiled,
         "device": record.device,
     }

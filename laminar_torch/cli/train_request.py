@@ -62,10 +62,8 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
         return TrainRequest(development, execution, out, ends.experiment, None, init, start)
 
     saved = checkpoint.read(ends.resume)
-    development, record = read_training(saved)
+    development = read_training(saved)[0]
     _check_unchanged(config, given, development, saved)
-    if "backend" not in given and record.backend == "torch":
-        execution = dataclasses.replace(execution, backend="torch")
     if out is None and saved.path.name == "last.ckpt":
         out = saved.path.parent
     return TrainRequest(development, execution, out, ends.experiment, saved)

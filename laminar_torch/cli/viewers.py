@@ -24,7 +24,7 @@ Viewer = Callable[[Tensor, Path], dict[str, Tensor]]
 def viewer(model: Any, request: EvaluateRequest) -> Viewer:
     """Refuses now whatever this model cannot do."""
     steps = model.steps_in(request.time or model.viewing_time)
-    if hasattr(model, "spiking"):
+    if "objects" in model.readouts:
         if request.layers:
             raise InputError(f"the model {model.name!r} has one sheet; leave layers= out")
         return partial(_objects, model, max(steps, 2))
@@ -33,7 +33,7 @@ def viewer(model: Any, request: EvaluateRequest) -> Viewer:
             f"the model {model.name!r} has a retina of fixed size and finds no boundaries; "
             "measure it with experiment=, or from Python"
         )
-    if not hasattr(model, "layer23"):
+    if "boundaries" not in model.readouts:
         raise InputError(f"the model {model.name!r} has no layer23 to read; use experiment=")
     return partial(_boundaries, model, steps, _chosen_layers(model, request.layers))
 

@@ -18,25 +18,25 @@ def check_boundary(boundary: str) -> None:
         raise unknown("boundary", boundary, BOUNDARIES)
 
 
-def pad(sheet: Tensor, radius: int, boundary: Boundary) -> Tensor:
-    """Extends (B, C, H, W) by `radius` on each side. A reflection does not repeat the edge."""
+def pad(sheet: Tensor, reach: tuple[int, int], boundary: Boundary) -> Tensor:
+    """Extends (B, C, H, W) by so many rows and columns on each side, or crops it if negative.
+
+    A reflection does not repeat the edge.
+    """
     check_boundary(boundary)
-    if radius == 0:
-        return sheet
-    if radius < min(sheet.shape[-2:]):
-        if boundary == "reflect":
-            return functional.pad(sheet, [radius] * 4, mode="reflect")
-        # Two kernel launches, where torch's circular padding takes five.
-        sheet = torch.cat([sheet[..., -radius:], sheet, sheet[..., :radius]], -1)
-        return torch.cat([sheet[..., -radius:, :], sheet, sheet[..., :radius, :]], -2)
-    for axis in (-2, -1):
-        size = sheet.shape[axis]
-        period = size if boundary == "wrap" else max(2 * size - 2, 1)
-        index = torch.arange(-radius, size + radius, device=sheet.device) % period
-        sheet = sheet.index_select(axis, torch.where(index < size, index, period - index))
-    return sheet
+    (rows, columns), (height, width) = reach, sheet.shape[-2:]
+    if boundary == "reflect" and 0 < rows < height and 0 < columns < width:
+        return functional.pad(sheet, [columns, columns, rows, rows], mode="reflect")
+    return _extended(_extended(sheet, -1, columns, boundary), -2, rows, boundary)
 
 
-def convolve(sheet: Tensor, weight: Tensor, boundary: Boundary) -> Tensor:
-    """conv2d that keeps the size. `weight[k, r, dy, dx]` weighs the source at target + (dy, dx)."""
-    return functional.conv2d(pad(sheet, weight.shape[-1] // 2, boundary), weight)
+def _extended(sheet: Tensor, axis: int, reach: int, boundary: Boundary) -> Tensor:
+    size = sheet.shape[axis]
+    if reach <= 0:
+        return sheet.narrow(axis, -reach, size + 2 * reach) if reach else sheet
+    if boundary == "wrap" and reach < size:  # torch's circular padding takes more launches
+        ends = sheet.narrow(axis, size - reach, reach), sheet, sheet.narrow(axis, 0, reach)
+        return torch.cat(ends, axis)
+    period = size if boundary == "wrap" else max(2 * size - 2, 1)
+    index = torch.arange(-reach, size + reach, device=sheet.device) % period
+    return sheet.index_select(axis, torch.where(index < size, index, period - index))

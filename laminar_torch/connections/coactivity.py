@@ -1,13 +1,17 @@
-"""The averages that a local learning law needs, for a kernel shared over positions."""
+"""What a local learning law is shown."""
 
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 from torch.nn.grad import conv2d_weight
 
+from laminar_torch.connections.convolution import exact_float32
 from laminar_torch.errors import InputError
+
+# How a connection's weights lie, which a law must know if it sums over some of them.
+Layout = Literal["shared", "grouped", "dilated", "delayed", "incoming", "outgoing", "threshold"]
 
 
 class Coactivity(NamedTuple):
@@ -20,12 +24,34 @@ class Coactivity(NamedTuple):
     product: Tensor
     pre: Tensor
     post: Tensor
+    layout: Layout = "shared"
+
+
+class Activities(NamedTuple):
+    """What per-cell weights learn from: a field's input, and its targets' activity."""
+
+    pre: Tensor
+    post: Tensor
+    field: Any = None  # the connection; a model fills it in
+
+
+def joined(observed: list[Activities]) -> Activities | None:
+    """Several observations of one field as one batch."""
+    if len(observed) < 2:
+        return observed[0] if observed else None
+    pre, post, (field, *_) = zip(*observed, strict=True)
+    # Interleaved, so that each member's samples stay together.
+    return Activities(_interleaved(pre, field.members), _interleaved(post, field.members), field)
+
+
+def _interleaved(batches: tuple[Tensor, ...], members: int) -> Tensor:
+    return torch.cat([each.unflatten(0, (members, -1)) for each in batches], 1).flatten(0, 1)
 
 
 def padded_coactivity(
     padded: Tensor,
     post: Tensor,
-    shape: torch.Size,
+    shape: tuple[int, ...],
     stride: tuple[int, ...] = (1, 1),
     dilation: tuple[int, ...] = (1, 1),
     groups: int = 1,
@@ -35,9 +61,10 @@ def padded_coactivity(
     # An extra target that is always 1 yields ⟨pre⟩ per tap in the same convolution.
     grouped = post.unflatten(1, (groups, -1))
     extended = torch.cat([grouped, torch.ones_like(grouped[:, :, :1])], 2).flatten(1, 2)
-    sums = conv2d_weight(
-        padded, (targets + groups, *shape[1:]), extended, stride, 0, dilation, groups
-    )
+    with exact_float32(padded):
+        sums = conv2d_weight(
+            padded, (targets + groups, *shape[1:]), extended, stride, 0, dilation, groups
+        )
     means = (sums / positions).unflatten(0, (groups, -1))
     product = means[:, :-1]
     pre = means[:, -1:].expand_as(product)
@@ -60,6 +87,9 @@ def conv2d_coactivity(conv: nn.Conv2d, pre: Tensor, post: Tensor) -> Coactivity:
     expected = (len(pre), conv.out_channels, *size)
     if post.shape != expected:
         raise InputError(f"expected post of shape {expected}, got {tuple(post.shape)}")
-    return padded_coactivity(
+    means = padded_coactivity(
         padded, post, conv.weight.shape, conv.stride, conv.dilation, conv.groups
     )
+    if conv.groups > 1:
+        return means._replace(layout="grouped")
+    return means._replace(layout="dilated") if max(conv.dilation) > 1 else means

@@ -3,74 +3,98 @@
 import torch
 from torch import Tensor, nn
 
-from laminar_torch.connections import sparse
-from laminar_torch.connections.borders import Boundary, convolve, pad
+from laminar_torch.connections.borders import Boundary, check_boundary, pad
 from laminar_torch.connections.coactivity import Coactivity, padded_coactivity
+from laminar_torch.connections.connection import Connection, require_sheet
+from laminar_torch.connections.convolution import convolve
 from laminar_torch.connections.profiles import disc
 from laminar_torch.errors import InputError
+from laminar_torch.fused import mode, operators
+from laminar_torch.fused.wiring import Stencil
 
 
-class FixedKernel(nn.Module):
+class Kernel(Connection):
+    """`weight[t, s, dy, dx]` weighs channel s at (dy, dx) from a target of channel t.
+
+    A `plastic` one is a parameter, and is saved. The source sheet reaches `margin` cells beyond the
+    target sheet on each side.
+    """
+
+    window: Tensor  # the taps that learn
+
+    def __init__(self, weight: Tensor, *, plastic: bool = False, margin: int = 0) -> None:
+        super().__init__()
+        if weight.dim() != 4 or not all(side % 2 for side in weight.shape[2:]) or margin < 0:
+            raise InputError(
+                "expected a [target, source, dy, dx] of odd sides and a margin of at least 0, "
+                f"got {tuple(weight.shape)} and {margin}"
+            )
+        self.margin, self.shape = margin, tuple(weight.shape)
+        weight = weight.to(torch.get_default_dtype(), copy=True).contiguous()
+        if plastic:
+            self.weight = nn.Parameter(weight, requires_grad=False)
+        else:
+            self.register_buffer("weight", weight, persistent=False)
+        self.register_buffer("window", torch.ones_like(weight[0, 0], dtype=torch.bool), False)
+
+    def wiring(self, source: Tensor, boundary: Boundary) -> Stencil:
+        targets, sources, rows, columns = self.shape
+        require_sheet(source, sources)
+        check_boundary(boundary)
+        height, width = source.shape[2:]
+        if min(height, width) <= 2 * self.margin:
+            raise InputError(f"a {height}×{width} source is all margin; lower margin={self.margin}")
+        return Stencil(targets, sources, (rows, columns), (height, width), boundary, self.margin)
+
+    def kernel_at(self, row: int, column: int) -> Tensor:
+        return self.kernel().detach()
+
+    def padded(self, source: Tensor, boundary: Boundary) -> Tensor:
+        """All that the targets see, and no more."""
+        rows, columns = self.shape[2:]
+        return pad(source, (rows // 2 - self.margin, columns // 2 - self.margin), boundary)
+
+    def sums(self, kernel: Tensor, source: Tensor, boundary: Boundary) -> Tensor:
+        return convolve(self.padded(source, boundary), kernel)
+
+    def coactivity(self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect") -> Coactivity:
+        if not mode.is_tuned(pre, post, self.weight):
+            return super().coactivity(pre, post, boundary)
+        wiring = self.joining(pre, post, boundary)
+        members = operators.members_of(self.weight, wiring, len(pre))
+        return Coactivity(*operators.coactivity(wiring, self.window, pre, post, members))
+
+    def means(self, pre: Tensor, post: Tensor, boundary: Boundary) -> Coactivity:
+        means = padded_coactivity(self.padded(pre, boundary), post, self.shape)
+        return means._replace(product=means.product * self.window)
+
+    def extra_repr(self) -> str:
+        return "×".join(map(str, self.shape)) + (f", margin={self.margin}" if self.margin else "")
+
+
+class FixedKernel(Kernel):
     """A kernel that follows from the parameters, so it is neither learned nor saved."""
 
-    weight: Tensor
-
-    def __init__(self, weight: Tensor) -> None:
-        super().__init__()
-        self.register_buffer("weight", weight.to(torch.get_default_dtype()), persistent=False)
-
-    def forward(self, source: Tensor, boundary: Boundary) -> Tensor:
-        return convolve(source, self.weight, boundary)
+    def __init__(self, weight: Tensor, *, margin: int = 0) -> None:
+        super().__init__(weight, margin=margin)
 
 
-class SharedKernel(nn.Module):
-    """A plastic kernel between the channels of a sheet, within a disc. It starts at zero."""
+class SharedKernel(Kernel):
+    """A plastic kernel within a disc, from a sheet's channels to as many. It starts at zero."""
 
-    window: Tensor
-
-    def __init__(self, channels: int, diameter: float = 1.0) -> None:
-        super().__init__()
-        self.channels = channels
-        self.register_buffer("window", disc(diameter), persistent=False)
-        zeros = torch.zeros(channels, channels, *self.window.shape)
-        self.weight = nn.Parameter(zeros, requires_grad=False)
-
-    def kernel(self) -> Tensor:
-        """The weights as they act."""
-        return self.weight
-
-    def forward(self, source: Tensor, boundary: Boundary = "reflect") -> Tensor:
-        return (sparse.convolve if sparse.is_skipping() else convolve)(
-            source, self.kernel(), boundary
+    def __init__(self, channels: int, diameter: float = 1.0, *, margin: int = 0) -> None:
+        window = disc(diameter)
+        super().__init__(
+            torch.zeros(channels, channels, *window.shape), plastic=True, margin=margin
         )
-
-    def coactivity(
-        self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect", *, fused: bool = False
-    ) -> Coactivity:
-        """The means that its learning law needs. Outside the disc nothing is coactive."""
-        window = self.window
-        if pre.shape != post.shape or pre.dim() != 4 or pre.shape[1] != self.channels:
-            raise InputError(
-                f"expected pre and post of one shape (batch, {self.channels}, height, width), "
-                f"got {tuple(pre.shape)} and {tuple(post.shape)}"
-            )
-        if sparse.is_skipping():
-            means = sparse.coactivity(pre, post, len(window), boundary)
-            return means._replace(product=means.product * window)
-        if fused:
-            from laminar_torch.fused.coactivity import coactivity
-
-            arrays = (pre.contiguous().numpy(), post.contiguous().numpy(), window.numpy())
-            return Coactivity(*map(torch.from_numpy, coactivity(*arrays, boundary == "wrap")))
-        means = padded_coactivity(pad(pre, len(window) // 2, boundary), post, self.weight.shape)
-        return means._replace(product=means.product * window)
+        self.window = window
 
 
 class GrownKernel(SharedKernel):
     """Axons U that carry synapses V (`weight`): H = U·V (Grossberg & Williamson 2001, eq. 27)."""
 
-    def __init__(self, channels: int, diameter: float) -> None:
-        super().__init__(channels, diameter)
+    def __init__(self, channels: int, diameter: float, *, margin: int = 0) -> None:
+        super().__init__(channels, diameter, margin=margin)
         self.axons = nn.Parameter(torch.zeros_like(self.weight), requires_grad=False)
 
     def kernel(self) -> Tensor:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import xarray
 
 # From a population's name to the name and the labels of its channel axis.
-Channels = Callable[[str], tuple[str, Sequence[Any]]]
+Channels = Callable[[str], tuple[str, Sequence[Any]] | None]
 
 
 class Recorder:
@@ -39,7 +39,8 @@ class Recorder:
     def record(self, time: float, state: Any) -> None:
         """Appends one frame."""
         for name in self.names or populations(state):
-            self._frames.setdefault(name, []).append(population(state, name))
+            # A copy, as a population may be a view that would keep the whole state alive.
+            self._frames.setdefault(name, []).append(population(state, name).clone())
         self._times.append(time)
 
     @property
@@ -67,7 +68,6 @@ class Recorder:
         sheet = ["channel", "y", "x"] if values.ndim == 5 else []
         axes = ["time", "sample", *(sheet or (f"axis{i}" for i in range(2, values.ndim)))]
         labels: list[Any] = [self._times, *map(range, values.shape[1:])]
-        if sheet and self.channels is not None:
-            axes[2], names = self.channels(name)
-            labels[2] = list(names)
+        if sheet and self.channels is not None and (named := self.channels(name)):
+            axes[2], labels[2] = named[0], list(named[1])
         return xarray.DataArray(values, dict(zip(axes, labels, strict=True)), axes, name)

@@ -22,10 +22,10 @@ def shunting_rate(
     *,
     speed: float = 1.0,
     floor: float = 1.0,
-    ceiling: float = 1.0,
+    ceiling: float | None = None,
 ) -> Rate:
-    """The derivative of a cell whose activity stays between −`floor` and `ceiling`."""
-    drive = excitation if ceiling == 1 else ceiling * excitation
+    """The derivative of a cell whose activity stays between −`floor` and `ceiling`, or 1."""
+    drive = excitation if ceiling is None else ceiling * excitation
     if inhibition is None:
         return Rate(drive, 1 + excitation, speed)
     return Rate(drive.sub(inhibition, alpha=floor), 1 + excitation + inhibition, speed)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_leaves
+from torch.utils._pytree import is_namedtuple_instance, tree_leaves
 
 from laminar_torch.errors import DivergenceError, InputError, unknown
 from laminar_torch.parameters import Count, NonNegative, Whole, parameters
@@ -33,9 +33,12 @@ class StopRule:
 
     def fixed(self, steps: int) -> "StopRule":
         """The same test of convergence, made after exactly `steps` steps."""
-        if not isinstance(steps, Integral) or steps < 1:
-            raise InputError(f"steps={steps!r} should be a whole number, at least 1")
+        check_steps(steps)
         return dataclasses.replace(self, min_steps=steps, max_steps=steps)
+
+    def span(self, steps: int | None = None) -> tuple[int, int]:
+        """The fewest and the most steps, or exactly `steps` if that is given."""
+        return (self.min_steps, self.max_steps) if steps is None else (steps, steps)
 
     def change(self, before: Any, after: Any) -> Tensor:
         """The size of one step's change, per sample."""
@@ -48,11 +51,16 @@ class StopRule:
         return torch.stack(sizes).amax(0)
 
 
+def check_steps(steps: Any, fewest: int = 1) -> None:
+    if not isinstance(steps, int | Integral) or steps < fewest:
+        raise InputError(f"steps={steps!r} should be a whole number, at least {fewest}")
+
+
 def populations(state: Any) -> Mapping[str, Any]:
     """The parts of a dict or named tuple by name. Any other state is one part, `state`."""
     if isinstance(state, Mapping):
         return state
-    if hasattr(state, "_fields"):
+    if is_namedtuple_instance(state):
         return dict(zip(state._fields, state, strict=True))
     return {"state": state}
 

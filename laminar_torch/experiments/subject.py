@@ -1,6 +1,5 @@
 """What an experiment is done on."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, Self
@@ -9,6 +8,7 @@ from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import LaminarError
 from laminar_torch.parameters import flatten
 from laminar_torch.training.config import Development
+from laminar_torch.training.curriculum import Ahead
 from laminar_torch.training.run import Record, Run, read_training
 
 
@@ -123,21 +123,19 @@ class Subject:
         record = self.developed()[1]
         if phase not in record.snapshots:
             raise NotRun(f"this checkpoint does not hold the end of the phase {phase}")
-        if phase in record.snapshot_parameters:
-            then = flatten(record.snapshot_parameters[phase]) | dict(self.overrides)
-            model = self.model.with_parameters(then)
-        else:
-            model = copy.deepcopy(self.model)
+        then = flatten(record.snapshot_parameters[phase]) | dict(self.overrides)
+        model = self.model.with_parameters(then)
         model.load_state_dict(record.snapshots[phase])
         return model
 
 
 def _develop(run: Run, watch: Callable[[Run], None] | None = None) -> None:
-    device = run.model.like.device
-    for block in run.curriculum.blocks(0):
+    run.learner.replays = run.model.backend != "torch"
+    blocks = Ahead(run.curriculum.blocks(0), run.model.like.device)
+    for block in blocks:
         if watch:
             watch(run)
-        run.learn(block._replace(images=block.images.to(device)))
+        run.learn(block, blocks.prepare)
         if run.record.images == block.span.end:
             run.keep_snapshot(block.span.name)
     if watch:

@@ -1,4 +1,5 @@
-"""Numba versions of the hot loops, on plain float32 arrays. Import its modules where they are used.
+"""The tuned path. It knows sheets and wiring, and no model. See docs/architecture.md.
 
-The torch code is the definition; the tests hold both to a literal transcription of the equations.
+`operators` are the sums and laws of connections. `tracing` turns a step's own torch code into a
+`graph`, which `planning` cuts into kernels. `cpu` and `cuda` run them, and load on first use.
 """

@@ -48,10 +48,8 @@ class HabituatingSheet(CentreSurround):
         centre, surround = transmitter * gated, gated
         if direct is not None:
             centre, surround = centre + direct, surround + direct
-        gains = release * self.params.excitation, release * self.params.inhibition
-        if gains != (1, 1):
-            centre, surround = gains[0] * centre, gains[1] * surround
-        return self(centre, surround)
+        params = self.params
+        return self(release * params.excitation * centre, release * params.inhibition * surround)
 
     def transmitter_rate(self, gated: Tensor, speed: float = 1.0) -> Rate:
         """dz/dt = A·(1 − z) − B·z·signal² (eq. 10, 13, 17 and 21)."""

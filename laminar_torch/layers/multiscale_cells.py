@@ -1,6 +1,5 @@
 """Oriented input to the cortex from photographs."""
 
-import math
 from typing import Annotated
 
 import torch
@@ -55,11 +54,11 @@ class MultiscaleCells(nn.Module):
         super().__init__()
         self.params = params
         self.filters = nn.ModuleList(
-            WideKernel(_odd(orientations, *sigmas)) for sigmas in params.scales
+            WideKernel(_odd(orientations, *sigmas)[:, None]) for sigmas in params.scales
         )
-        self.pool = WideKernel(oriented_gaussians(1, params.pool_sigma, params.pool_sigma))
+        self.pool = WideKernel(oriented_gaussians(1, params.pool_sigma, params.pool_sigma)[None])
         flank = oriented_gaussians(orientations, *params.flank_sigmas, params.flank_distance)
-        self.flanks = WideKernel(torch.cat([flank, flank.flip(1, 2)]))
+        self.flanks = WideKernel(torch.cat([flank, flank.flip(1, 2)])[:, None])
         self.rivals = FixedKernel(oriented_gaussians(1, *[params.rival_sigma] * 2)[None])
 
     @property
@@ -72,11 +71,13 @@ class MultiscaleCells(nn.Module):
         """The last channel is texture, which the finest of several scales leaves out."""
         params, (finest, *others) = self.params, self.filters
         fine = _energy(finest, channels[:, :-1] if others else channels, boundary)
-        edges = math.prod((_energy(each, channels, boundary) for each in others), start=fine)
+        edges = fine
+        for each in others:
+            edges = edges * _energy(each, channels, boundary)
         edges, clutter = edges.pow(1 / len(self.filters)), fine.mean(1, keepdim=True)
         busy = params.pool_gain * edges.mean(1, keepdim=True) + params.clutter_gain * clutter
-        quieter = torch.minimum(*self.flanks(clutter, boundary)[:, 0].chunk(2, 1))
-        around = params.half_contrast + self.pool(busy, boundary)[:, 0]
+        quieter = torch.minimum(*self.flanks(clutter, boundary).chunk(2, 1))
+        around = params.half_contrast + self.pool(busy, boundary)
         edges = edges / around.add(quieter, alpha=params.flank_gain)
         return params.gain * self._winners(edges, boundary)
 
@@ -97,4 +98,5 @@ def _odd(orientations: int, across: float, along: float) -> Tensor:
 
 
 def _energy(filters: nn.Module, channels: Tensor, boundary: Boundary) -> Tensor:
-    return (filters(channels, boundary).square().sum(1) + _SMALLEST_ENERGY).sqrt()
+    apart = filters(channels.flatten(0, 1)[:, None], boundary).unflatten(0, channels.shape[:2])
+    return (apart.square().sum(1) + _SMALLEST_ENERGY).sqrt()

@@ -1,12 +1,13 @@
 """Circuits: each wires layers together and says which law trains which connection."""
 
-from laminar_torch.models.circuit import MODELS, Circuit, Plasticity
+from laminar_torch.models.circuit import MODELS, Circuit
 from laminar_torch.models.columns.anatomy import ColumnsState
 from laminar_torch.models.columns.model import Columns
 from laminar_torch.models.columns.parameters import ColumnsParameters
 from laminar_torch.models.laminart.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.laminart.model import Laminart, LaminartParameters, LaminartState
 from laminar_torch.models.laminart.photos import Photos, PhotosParameters, PhotosState
+from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.model import Lissom, LissomState
 from laminar_torch.models.lissom.parameters import LissomParameters
 from laminar_torch.models.lissom.slissom import Slissom, SlissomParameters, SlissomState

@@ -1,43 +1,62 @@
-"""What training, checkpoints and measurements ask of a model."""
+"""What training, checkpoints and measurements ask of a model, and what calling one does."""
 
 import copy
+import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import torch
 from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary
+from laminar_torch.connections.borders import check_boundary
+from laminar_torch.connections.convolution import exact_float32
+from laminar_torch.dynamics import Integration, Recorder, StopRule
+from laminar_torch.dynamics.stopping import check_steps, populations
 from laminar_torch.errors import InputError, unknown
-from laminar_torch.models.backends import Backend, check_backend, input_obstacle
+from laminar_torch.fused import mode
+from laminar_torch.models import inputs, stepping
+from laminar_torch.models.fingerprints import has_global_hooks
+from laminar_torch.models.inputs import Input
+from laminar_torch.models.learning import BLOCK_IMAGES, Course, Learner, Plasticity
 from laminar_torch.models.pathways import scaled
-from laminar_torch.optim import LocalLaw
+from laminar_torch.models.rebuilding import check_rebuildable
+from laminar_torch.models.stepping import Viewing
 from laminar_torch.parameters import flatten, overridden
 from laminar_torch.system.registry import Registry
 
+Backend = Literal["auto", "torch", "fused"]
+_AT_REST = StopRule()
 
-class Plasticity(NamedTuple):
-    """A kernel that learns, and its law. Several kernels may share one law."""
 
-    weight: Tensor
-    law: LocalLaw
+def check_backend(backend: str) -> None:
+    """Refuses anything but `auto`, `torch` and `fused`."""
+    if backend not in get_args(Backend):
+        raise unknown("backend", backend, get_args(Backend))
 
 
 class Circuit(nn.Module):
     """A model that is rebuilt from its name, its parameters and its `state_dict` alone.
 
-    `forward(images, ...)` settles and returns a named tuple of activities; it never changes the
-    model. A subclass that sets `name` is entered in `MODELS`, where checkpoints look for it.
+    A subclass says how to `sense` an image, and how to `begin`, `step` and `finish` a settle.
+    Calling it then gives a `State`, and never changes the model. One that sets `name` is entered in
+    `MODELS`, where checkpoints look for it.
     """
 
     name: ClassVar[str]
     Parameters: ClassVar[type]
-    # What `scaled` and `cut` act on: for each name, the dotted keys of weights or of gains.
+    # The named tuple that a call returns: what `finish` gives, then `converged` and `steps`.
+    State: ClassVar[Any]
+    # What can be read off it: "boundaries" from its `layer23`, or "objects" from its `spikes`.
+    readouts: ClassVar[tuple[str, ...]] = ()
+    # What `scaled` and `cut` act on: for each name, the dotted keys of connections or of gains.
     pathways: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     adjustable: ClassVar[frozenset[str]] = frozenset()  # the parameters that a schedule may change
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
+    least_input: ClassVar[float | None] = None
+    fewest_steps: ClassVar[int] = 1
     broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -47,10 +66,11 @@ class Circuit(nn.Module):
 
     def __init__(self, params: Any = None) -> None:
         super().__init__()
-        self.params = self.Parameters() if params is None else params
+        self._params = self.Parameters() if params is None else params
         self.backend: Backend = "auto"
-        # Whether the torch path runs each settling step as one `torch.compile` graph.
-        self.compile_step = False
+        # Whether the tuned path compiles the step. None leaves it to a rule.
+        self.compile_step: bool | None = None
+        self.programs = stepping.Programs()
 
     @classmethod
     def build(cls, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Self:
@@ -63,24 +83,181 @@ class Circuit(nn.Module):
     def initialise(self, seed: int) -> None:
         """Draws the first weights, for a model that does not start from zero."""
 
-    @property
-    def input_shape(self) -> tuple[int, int, int] | None:
-        """The (channels, height, width) of its images, or None if it takes any size."""
-        return None
+    # Settling
+
+    def sense(self, images: Tensor, boundary: Boundary) -> Any:
+        """The drive: all that follows from an image alone. It is found once, not at each step."""
+        return images
+
+    def begin(self, drive: Any) -> Any:
+        """The activities at rest, as a named tuple of (batch, channel, height, width) sheets."""
+        raise NotImplementedError
+
+    def step(self, now: Any, drive: Any, boundary: Boundary) -> Any:
+        """The activities one step later. It may depend only on its arguments and on the model."""
+        raise NotImplementedError
+
+    def finish(self, now: Any, drive: Any, boundary: Boundary) -> Mapping[str, Tensor]:
+        """The sheets of the `State`, by name."""
+        return populations(now)
+
+    def observe(self, now: Any, drive: Any, boundary: Boundary) -> Mapping[str, Tensor]:
+        """What a recorder may keep."""
+        return self.finish(now, drive, boundary)
 
     @property
-    def like(self) -> Tensor:
-        """A tensor of the model's dtype, on its device: `images.to(model.like)`."""
-        every = itertools.chain(self.parameters(), self.buffers())
-        return next(each for each in every if each.is_floating_point())
+    def ending(self) -> StopRule | int:
+        """When a call ends if the caller does not say: by a rule, or after so many steps."""
+        return _AT_REST
+
+    @property
+    def dt(self) -> float:
+        """The model time of one step: that of its `Integration` parameters, or else 1."""
+        groups = self._params.__dict__.values()
+        return next(iter([each.dt for each in groups if isinstance(each, Integration)]), 1.0)
+
+    def forward(
+        self,
+        images: Input,
+        *others: Input | None,
+        steps: int | None = None,
+        boundary: Boundary = "reflect",
+        initial: Any = None,
+        stop: StopRule | None = None,
+        recorder: Recorder | None = None,
+    ) -> Any:
+        """Settles on (B, C, H, W) images, or on a movie of them, from rest or from `initial`.
+
+        Each sample runs until `stop` holds, or for exactly `steps`, or by default to its `ending`.
+        """
+        viewing, given = self.viewing(boundary, stop, steps), (images, *others)
+        first = [inputs.at(0.0, each) for each in given]
+        drive = self._sensed(first, boundary)
+        start = self.begin(drive)
+        start = start if initial is None else inputs.continued(start, initial)
+        compiled = None
+        if not torch.compiler.is_compiling():
+            compiled = self.programs.for_call(self, start, drive, viewing)
+        if recorder is not None:
+            recorder.channels = self.channel_labels
+        if not any(callable(each) for each in given):
+            if recorder is None:
+                return self.settled(start, drive, viewing, compiled)
+            return self.played(start, lambda time: drive, viewing, compiled, recorder)
+        if viewing.span[0] < viewing.span[1]:  # under a changing input, rest is not the end
+            raise InputError("an input that changes in time has no end; say how long with steps=")
+
+        def drive_at(time: float) -> Any:
+            frames = [inputs.at(time, each) for each in given]
+            if isinstance(frames[0], Tensor) and frames[0].shape != first[0].shape:
+                raise InputError(
+                    f"expected every frame of shape {tuple(first[0].shape)}, "
+                    f"got {tuple(frames[0].shape)}"
+                )
+            return self._sensed(frames, boundary)
+
+        return self.played(start, drive_at, viewing, compiled, recorder)
+
+    def viewing(self, boundary: Boundary, stop: StopRule | None, steps: int | None) -> Viewing:
+        """What the caller asked for, checked, and completed by the model's `ending`."""
+        check_boundary(boundary)
+        ending = self.ending
+        if steps is not None:
+            check_steps(steps, self.fewest_steps)
+        if isinstance(ending, StopRule):
+            return Viewing(boundary, stop or ending, steps)
+        return Viewing(boundary, stop or _AT_REST, ending if steps is None and not stop else steps)
+
+    def check(self, images: Any) -> None:
+        """Refuses images of the wrong shape or values."""
+        if self.input_shape is None:
+            inputs.check_images(images, (1, 3) if self.takes_colour else (1,))
+        else:
+            inputs.check_retinal_images(images, self.input_shape)
+        inputs.check_values(images, "images", self.least_input)
+
+    def _sensed(self, frames: Sequence[Any], boundary: Boundary) -> Any:
+        images, *others = frames
+        self.check(images)
+        inputs.check_kind(images, self.like, "images")
+        return self.sense(images, boundary, *others)
+
+    def settled(self, start: Any, drive: Any, viewing: Viewing, compiled: Any) -> Any:
+        """The `State` under a drive that does not change."""
+        return stepping.settled(self, start, drive, viewing, compiled)
+
+    def played(
+        self,
+        start: Any,
+        drive_at: Callable[[float], Any],
+        viewing: Viewing,
+        compiled: Any,
+        recorder: Recorder | None,
+    ) -> Any:
+        """The `State` under a movie or a recorder."""
+        return stepping.played(self, start, drive_at, viewing, compiled, recorder)
+
+    # Backends
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        if torch.compiler.is_compiling():
+            return super().__call__(*arguments, **options)
+        given = (each for each in (*arguments, *options.values()) if isinstance(each, Tensor))
+        with self.running(*given):
+            return super().__call__(*arguments, **options)
+
+    def has_plain_call(self) -> bool:
+        """Whether calling it does what this class does, and no more."""
+        own = type(self).forward is Circuit.forward and type(self).__call__ is Circuit.__call__
+        hooks = self._forward_hooks or self._forward_pre_hooks or has_global_hooks()
+        return own and "forward" not in self.__dict__ and not hooks
+
+    @contextmanager
+    def running(self, *given: Tensor, lasting: bool = False) -> Iterator[None]:
+        """Within it, the model's parts take its backend, and compute in true float32."""
+        asked = self.backend == "fused" or bool(self.compile_step)
+        tuned = mode.tuned(self.runs_fused(*given), lasting or asked)
+        with tuned, exact_float32(given[0] if given else self.like):
+            yield
+
+    def runs_fused(self, *given: Tensor) -> bool:
+        """Whether these inputs take the tuned path. Under `backend="fused"`, they must."""
+        check_backend(self.backend)
+        if self.backend == "torch":
+            return False
+        obstacle = mode.obstacle([*given, *_weights(self)])
+        if obstacle and self.backend == "fused":
+            raise InputError(f"the fused backend cannot run: {obstacle}; use backend auto or torch")
+        return obstacle is None
+
+    # Parameters
+
+    @property
+    def params(self) -> Any:
+        """All of its parameters. A layer owns those that have its name; this only shows them."""
+        for name, layer in self._owners():
+            if layer.params is not getattr(self._params, name):
+                self._params = dataclasses.replace(self._params, **{name: layer.params})
+        return self._params
+
+    @params.setter
+    def params(self, params: Any) -> None:
+        for name, layer in self._owners():
+            layer.params = getattr(params, name)
+        self._params = params
+
+    def _owners(self) -> list[tuple[str, Any]]:
+        groups = self._params.__dict__
+        return [
+            (name, layer)
+            for name, layer in self._modules.items()
+            if name in groups and layer is not None
+            if type(layer.__dict__.get("params", self)) is type(groups[name])
+        ]
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
         """Changes parameters in the course of development, as a stage's schedule asks."""
-        before, self.params = self.params, self.adjusted(self.params, flatten(changes))
-        for name, part in self.named_children():
-            own: Any = getattr(self.params, name, None)
-            if hasattr(part, "params") and own != getattr(before, name, None):
-                part.params = own
+        self.params = self.adjusted(self.params, flatten(changes))
 
     @classmethod
     def adjusted(cls, params: Any, changes: Mapping[str, Any]) -> Any:
@@ -91,9 +268,78 @@ class Circuit(nn.Module):
             raise unknown("adjustable parameter", key, cls.adjustable)
         return overridden(params, changes, "model.")
 
+    def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
+        """A copy with the same weights, under other parameters."""
+        check_rebuildable(self, "a copy under other parameters")
+        model = type(self)(overridden(self.params, overrides, "model."))
+        model.to(self.like).load_state_dict(self.state_dict())
+        model.backend, model.compile_step = self.backend, self.compile_step
+        return model
+
+    def scaled(self, **factors: float) -> AbstractContextManager[None]:
+        """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are that much as strong."""
+        return scaled(self, factors)
+
+    def cut(self, *names: str) -> AbstractContextManager[None]:
+        """Within `with model.cut("H"):`, the named `pathways` carry nothing."""
+        return scaled(self, dict.fromkeys(names, 0.0))
+
+    # Learning
+
+    def kernels(self) -> dict[str, Tensor]:
+        """Copies of the learned kernels, by the paper's names."""
+        return {}
+
+    def plasticity(self) -> dict[str, Plasticity]:
+        """New learning laws for this model's kernels, by kernel name."""
+        return {}
+
     def learning_rates(self) -> dict[str, float]:
         """The present rate of each kernel whose rate a schedule may change."""
         return {}
+
+    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Any]:
+        """What each kernel's law learns from a settled state: its connection's `statistics`."""
+        return {}
+
+    def adapted(self, images: Iterable[Tensor]) -> Self:
+        """A copy that has learned from each (channels, height, width) image in turn."""
+        return copy.deepcopy(self)._adapt(images)
+
+    def _adapt(self, images: Iterable[Tensor]) -> Self:
+        learner = Learner(self)
+        for _, alike in itertools.groupby(images, lambda image: image.shape):
+            while block := list(itertools.islice(alike, BLOCK_IMAGES)):  # noqa: B031
+                learner.learn(torch.stack(block)[:, None], Course(tuple(learner.plasticity)))
+        return self
+
+    # What measurements ask
+
+    @property
+    def input_shape(self) -> tuple[int, int, int] | None:
+        """The (channels, height, width) of its images, or None if it takes any size."""
+        return None
+
+    @property
+    def probe_shape(self) -> tuple[int, int, int] | None:
+        """The shape of the patterns that `probe` takes."""
+        return self.input_shape
+
+    def probe(self, images: Tensor) -> Any:
+        """The one sheet of responses that maps are measured on, in a model that has one."""
+        return self(images)
+
+    @property
+    def like(self) -> Tensor:
+        """A tensor of the model's dtype, on its device: `images.to(model.like)`."""
+        for each in itertools.chain(self.parameters(), self.buffers()):
+            if each.is_floating_point():
+                return each
+        return torch.empty(0)
+
+    def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]] | None:
+        """What a recorded sheet's channel axis is called, and each channel's label."""
+        return None
 
     @property
     def viewing_time(self) -> float:
@@ -106,74 +352,22 @@ class Circuit(nn.Module):
         return self.steps_in(self.viewing_time)
 
     def steps_in(self, time: float) -> int:
-        """How many steps take that long. A model with no `params.integration` steps by 1."""
-        integration = getattr(self.params, "integration", None)
-        return integration.steps(time) if integration else max(round(time), 1)
+        """How many steps take that long."""
+        return max(round(time / self.dt), 1)
 
     @property
     def tile_margin(self) -> int:
         """How far, in pixels, a large picture's tiles must reach beyond the part that is used."""
         return 32
 
-    def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with the same weights, under other parameters."""
-        model = type(self)(overridden(self.params, overrides, "model."))
-        model.to(self.like).load_state_dict(self.state_dict())
-        model.backend = self.backend
-        return model
 
-    def scaled(self, **factors: float) -> AbstractContextManager[None]:
-        """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are that much as strong."""
-        return scaled(self, factors)
-
-    def cut(self, *names: str) -> AbstractContextManager[None]:
-        """Within `with model.cut("H"):`, the named `pathways` carry nothing."""
-        return scaled(self, dict.fromkeys(names, 0.0))
-
-    def kernels(self) -> dict[str, Tensor]:
-        """Copies of the learned kernels, by the paper's names."""
-        return {}
-
-    def plasticity(self) -> dict[str, Plasticity]:
-        """New learning laws for this model's kernels, by kernel name."""
-        return {}
-
-    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Any]:
-        """What each kernel's law learns from a settled state."""
-        return {}
-
-    @torch.no_grad()
-    def adapted(self, images: Iterable[Tensor]) -> Self:
-        """A copy that has learned from each (channels, height, width) image in turn."""
-        model = copy.deepcopy(self)
-        plasticity = model.plasticity()
-        laws = list(dict.fromkeys(each.law for each in plasticity.values()))
-        for image in images:
-            for name, seen in model.coactivities(model(image[None])).items():
-                plasticity[name].law.accumulate(plasticity[name].weight, seen)
-            for law in laws:
-                law.step()
-        return model
-
-    def fused_obstacle(self) -> str | None:
-        """Why this model cannot run on the fused path, or None if it can."""
-        return f"{type(self).__name__} has no fused version"
-
-    def learns_fused(self, activity: Tensor) -> bool:
-        """Whether compiled loops may learn from this activity, whichever path gave it."""
-        return self.backend != "torch" and input_obstacle([activity]) is None
-
-    def runs_fused(self, *inputs: Tensor, obstacle: str | None = None) -> bool:
-        """Whether these inputs take the fused path. Under `backend="fused"`, they must."""
-        check_backend(self.backend)
-        if self.backend == "torch":
-            return False
-        if self.compile_step:
-            obstacle = "compiling the step is for the torch path"
-        obstacle = obstacle or input_obstacle(inputs) or self.fused_obstacle()
-        if obstacle and self.backend == "fused":
-            raise InputError(f"the fused backend cannot run: {obstacle}; use backend auto or torch")
-        return obstacle is None
+def _weights(model: nn.Module) -> list[Tensor]:
+    """As `model.parameters()`, in a fifth of the time."""
+    modules, weights = [model], []
+    for module in modules:
+        modules += [each for each in module._modules.values() if each is not None]
+        weights += [each for each in module._parameters.values() if each is not None]
+    return weights
 
 
 MODELS: Registry[type[Circuit]] = Registry("model")

@@ -8,6 +8,7 @@ from torch.optim.optimizer import ParamsT
 
 from laminar_torch.connections import Coactivity, GrownKernel
 from laminar_torch.connections.profiles import distances
+from laminar_torch.errors import InputError
 from laminar_torch.optim.law import LocalLaw
 
 LENGTH_GAIN = 6.0  # κ
@@ -15,15 +16,23 @@ GRADIENT_WIDTH = 8.0  # β
 RESOURCES = 44.0  # U_total
 COMPETITION = 0.01  # ψ
 CONTACT_MARGIN = 0.01  # ε
+_TARGETS = (-4, -2, -1)  # the axes along which one source's weights lie
 
 
 class _AxonLaw(LocalLaw):
+    layouts = ("shared",)
+
     def shortfall(self, axons: Tensor, group: dict[str, Any]) -> Tensor:
         """D − κU. Rectified, it is E, the distance that an axon has to go (eq. 30)."""
         # Kept beside the state, not in it: the distances follow from the shape.
         known = self.__dict__.setdefault("_distances", {})
-        key = (axons.shape[-1], axons.dtype, axons.device)
+        key = (axons.shape[-2:], axons.dtype, axons.device)
         if key not in known:
+            if axons.shape[-2] != axons.shape[-1] or axons.shape[-1] % 2 == 0:
+                raise InputError(
+                    f"{type(self).__name__} measures distances from a kernel's centre; "
+                    "give it a square one of odd side"
+                )
             known[key] = distances(axons.shape[-1] // 2).to(axons)
         return known[key].sub(axons, alpha=group["length_gain"])
 
@@ -56,8 +65,8 @@ class AxonGrowth(_AxonLaw):
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
         inverse_attraction = self.shortfall(weight, group).relu_().div_(group["gradient_width"])
         pull = coactivity.product / inverse_attraction.add_(1)
-        unspent = group["resources"] - weight.sum((0, 2, 3), keepdim=True)
-        rivals = pull.sum((0, 2, 3), keepdim=True) - pull
+        unspent = group["resources"] - weight.sum(_TARGETS, keepdim=True)
+        rivals = pull.sum(_TARGETS, keepdim=True) - pull
         return pull.mul_(unspent).addcmul_(weight, rivals, value=-group["competition"])
 
 
@@ -76,6 +85,8 @@ class SynapticStrength(_AxonLaw):
         length_gain: float = LENGTH_GAIN,
         gradient_width: float = GRADIENT_WIDTH,
     ) -> None:
+        if not all(isinstance(each, GrownKernel) for each in connections):
+            raise InputError("SynapticStrength reads axons, so give it GrownKernel connections")
         super().__init__(
             [{"params": [connection.weight]} for connection in connections],
             lr,

@@ -6,9 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from laminar_torch.connections import Activities, LocalField, normalise
-from laminar_torch.connections.local_field import joined
+from laminar_torch.connections import Activities, Coactivity, LocalField, OutgoingField, normalise
+from laminar_torch.connections.coactivity import joined
+from laminar_torch.connections.connection import by_member
 from laminar_torch.errors import InputError
+from laminar_torch.fused import mode, operators
 from laminar_torch.optim.law import LocalLaw
 
 
@@ -35,7 +37,9 @@ class NormalisedHebbian(LocalLaw):
             raise InputError(
                 "expected LocalField connections, such as NormalisedHebbian([field], lr)"
             )
-        if len({each.target for each in fields}) > 1:
+        if any(isinstance(each, OutgoingField) for each in fields):
+            raise InputError("NormalisedHebbian normalises each target's weights; use a LocalField")
+        if len({(each.target_channels, each.target) for each in fields}) > 1:
             raise InputError("expected jointly normalised fields to have one target sheet")
         if param_group.get("power", self.defaults["power"]) not in (1, 2):
             raise InputError("expected power 1 (a constant sum) or 2 (a constant length)")
@@ -53,40 +57,41 @@ class NormalisedHebbian(LocalLaw):
             raise InputError("expected finite pre and post of at least 0")
         self.accumulate(connection.weight, Activities(pre.detach().clone(), post.detach().clone()))
 
-    def accumulate(self, weight: Tensor, coactivity: Any) -> None:
+    def accumulate(self, weight: Tensor, coactivity: Coactivity | Activities) -> None:
         """`observe`, for `Activities` that are known to be good."""
         if weight not in self._fields:
             raise InputError("this NormalisedHebbian does not train that field; build it with it")
-        self._fields[weight].check(coactivity.pre, coactivity.post)
-        self.state[weight].setdefault("changes", []).append(coactivity)
+        if not isinstance(coactivity, Activities):
+            raise InputError("NormalisedHebbian learns from Activities; give field.statistics(…)")
+        field = self._fields[weight]
+        field.joining(coactivity.pre, coactivity.post, "wrap")
+        self.state[weight].setdefault("changes", []).append(Activities(*coactivity[:2], field))
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         """Applies the mean of what was observed. A target that was silent keeps its weights."""
         result = None if closure is None else closure()
         for group in self.param_groups:
-            seen = {w: joined(self.state[w].pop("changes", [])) for w in group["params"]}
-            shown = {self._fields[w]: each for w, each in seen.items() if each is not None}
+            seen = [joined(self.state[w].pop("changes", [])) for w in group["params"]]
+            shown, root = [each for each in seen if each], group.get("root", True)
             if not shown or group["lr"] == 0:
                 continue
-            (field, first), *_ = shown.items()
-            root = group.get("root", True)
-            if first.fused and root and len(seen) == 1 and field.edge == "clip":
-                from laminar_torch.fused.hebbian import learn
-
-                pre, post = first.pre.contiguous().numpy(), first.post.contiguous().numpy()
-                learn(
-                    field.arrays(), pre, post, group["lr"], group["power"], torch.get_num_threads()
-                )
-            else:
-                for field, each in shown.items():
-                    _strengthen(field, each, group["lr"])
-                active = torch.cat([each.post for each in shown.values()]).amax((0, 1)) > 0
-                normalise([self._fields[w] for w in seen], group["power"], active, root=root)
+            tensors = [part for each in shown for part in (*each[:2], each.field.weight)]
+            if len(shown) == len(seen) and mode.is_tuned(*tensors):
+                lessons = [each.field.lesson(each) for each in shown]
+                operators.hebbian(lessons, group["lr"], group["power"], root)
+                continue
+            active = torch.stack([_strengthen(each, group["lr"]) for each in shown]).any(0)
+            normalise([self._fields[w] for w in group["params"]], group["power"], active, root=root)
         return result
 
 
 @torch.no_grad()
-def _strengthen(field: LocalField, seen: Activities, rate: float) -> None:
-    for rows in field.bands(len(seen.pre)):
-        band, post = field.weight[rows], seen.post[:, 0, rows, :, None, None, None]
-        band.addcmul_((field.patches(seen.pre, rows) * post).mean(0), band > 0, value=rate)
+def _strengthen(seen: Activities, rate: float) -> Tensor:
+    """Gives the targets that were active, shaped as `field.sheets()` begins."""
+    field, active = seen.field, []
+    for weight, pre, post in by_member(field.weight, field.incoming, seen.pre, seen.post):
+        for rows in field.bands(len(pre)):
+            band = field.sheets(weight)[:, rows]
+            band.addcmul_(field.products(pre, post, rows), band > 0, value=rate)
+        active.append(post.amax(0) > 0)
+    return torch.cat(active)

@@ -1,19 +1,20 @@
 """What every learning law shares."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 from torch.optim.optimizer import Optimizer, ParamsT
 
 from laminar_torch.connections import (
+    Activities,
     Boundary,
     Coactivity,
-    LocalField,
-    SharedKernel,
+    Connection,
     conv2d_coactivity,
 )
+from laminar_torch.connections.coactivity import Layout
 from laminar_torch.errors import InputError, unknown
 
 
@@ -25,6 +26,9 @@ class LocalLaw(Optimizer):
     last one. A subclass gives `change`. In a param group with `"method": "rk4"`, the change is that
     of one Runge–Kutta step under the same activity.
     """
+
+    # A law that sums over some of its weights names the layouts in which it finds them.
+    layouts: ClassVar[tuple[Layout, ...] | None] = None
 
     def __init__(self, params: ParamsT, lr: float, **defaults: Any) -> None:
         if not lr >= 0:
@@ -38,36 +42,40 @@ class LocalLaw(Optimizer):
     @torch.no_grad()
     def observe(
         self,
-        connection: nn.Conv2d | SharedKernel | LocalField,
+        connection: nn.Conv2d | Connection,
         pre: Tensor,
         post: Tensor,
         boundary: Boundary = "reflect",
     ) -> None:
         """Shows the law a connection's input `pre` and its targets' activity `post`.
 
-        `boundary` is for a `SharedKernel`; the others have their own edges.
+        `boundary` is for a connection that has no edges of its own.
         """
         if not (pre.isfinite().all() and post.isfinite().all()):
             raise InputError("expected finite pre and post, got NaN or infinity")
+        seen: Coactivity | Activities
         if isinstance(connection, nn.Conv2d):
-            coactivity = conv2d_coactivity(connection, pre, post)
-        elif isinstance(connection, SharedKernel):
-            coactivity = connection.coactivity(pre, post, boundary)
-        elif isinstance(connection, LocalField):
-            coactivity = connection.coactivity(pre, post)
+            seen, own = conv2d_coactivity(connection, pre, post), [connection.weight]
+        elif isinstance(connection, Connection):
+            seen, own = connection.statistics(pre, post, boundary), list(connection.parameters())
         else:
-            raise InputError(
-                f"expected an nn.Conv2d, a SharedKernel or a LocalField, got {type(connection)}"
-            )
-        kernels: list[Tensor]
-        kernels = [w for w in connection.parameters() if w.dim() == 4 and self._group_of(w)]
+            raise InputError(f"expected an nn.Conv2d or a connection, got {type(connection)}")
+        if isinstance(seen, Activities):  # a law may keep them until its step
+            seen = seen._replace(pre=pre.clone(), post=post.clone())
         # With none of its own, the law is given the weight all the same, and says what is wrong.
-        for weight in kernels or [connection.weight]:
-            self.accumulate(weight, coactivity)
+        for weight in [each for each in own if self._group_of(each)] or [connection.weight]:
+            self.accumulate(weight, seen)
 
-    def accumulate(self, weight: Tensor, coactivity: Coactivity) -> None:
-        """`observe`, for a coactivity that is already measured."""
+    def accumulate(self, weight: Tensor, coactivity: Coactivity | Activities) -> None:
+        """`observe`, for what a connection's `statistics` gave."""
         group = self.group_of(weight)
+        if isinstance(coactivity, Activities):
+            coactivity = coactivity.field.coactivity(coactivity.pre, coactivity.post)
+        if self.layouts is not None and coactivity.layout not in self.layouts:
+            raise InputError(
+                f"{type(self).__name__} cannot train {coactivity.layout} weights, only "
+                f"{' or '.join(self.layouts)} ones; choose another law or connection"
+            )
         now = weight.detach() if weight.requires_grad else weight
         change = self.change(now, coactivity, group)
         if group["method"] == "rk4":

@@ -1,5 +1,6 @@
 """Laws under which a weight tracks one cell's activity while the other cell is active."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -7,14 +8,15 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from laminar_torch.connections import Activities, Coactivity, LocalField, OutgoingField
-from laminar_torch.connections.local_field import joined
+from laminar_torch.connections.coactivity import joined
+from laminar_torch.fused import mode, operators
 from laminar_torch.optim.law import LocalLaw
 
 
 class _Tracking(LocalLaw):
     """It trains shared kernels and per-cell fields alike."""
 
-    # Compiled loops skip silent cells, so the cell that gates the law must own the weights.
+    # The tuned operator skips silent cells, so the cell that gates the law must own the weights.
     _gated_field: ClassVar[type[LocalField]] = LocalField
 
     def __init__(
@@ -24,46 +26,31 @@ class _Tracking(LocalLaw):
         super().__init__(params, lr, gain=gain, minimum=minimum)
 
     def accumulate(self, weight: Tensor, coactivity: Coactivity | Activities) -> None:
-        if isinstance(coactivity, Activities):
-            field = coactivity.field
-            assert field is not None
-            if coactivity.fused and self._can_fuse(field):
-                self.state[weight].setdefault("activities", []).append(coactivity)
-                return
-            coactivity = field.coactivity(coactivity.pre, coactivity.post)
-        super().accumulate(weight, coactivity)
+        if isinstance(coactivity, Activities) and self._is_tuned(weight, coactivity):
+            self.state[weight].setdefault("activities", []).append(coactivity)
+        else:
+            super().accumulate(weight, coactivity)
 
-    def _can_fuse(self, field: LocalField) -> bool:
+    def _is_tuned(self, weight: Tensor, seen: Activities) -> bool:
         plain = type(self) in (Instar, Outstar, ConservingInstar)
-        torus = field.edge == "wrap" and field.shape == "disc" and field.source == field.target
-        euler = self.group_of(field.weight)["method"] == "euler"
-        return plain and torus and euler and type(field) is self._gated_field
+        gated = type(seen.field) is self._gated_field and self.group_of(weight)["method"] == "euler"
+        return plain and gated and mode.is_tuned(seen.pre, seen.post, weight)
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         for group in self.param_groups:
             for weight in group["params"]:
                 if seen := joined(self.state[weight].pop("activities", [])):
-                    self._step_fused(seen, group)
+                    field, least = seen.field, group["minimum"]
+                    operators.track(
+                        field.lesson(seen),
+                        field.disc,
+                        (field.row_gaps, field.column_gaps),
+                        group["lr"],
+                        group["gain"],
+                        -math.inf if least is None else float(least),
+                        isinstance(self, ConservingInstar),
+                    )
         return super().step(closure)
-
-    def _step_fused(self, seen: Activities, group: dict[str, Any]) -> None:
-        from laminar_torch.fused.tracking import track
-
-        field, minimum = seen.field, group["minimum"]
-        assert field is not None
-        outgoing = isinstance(field, OutgoingField)
-        sheet, cells = (seen.post, seen.pre) if outgoing else (seen.pre, seen.post)
-        field.check(sheet, cells)
-        track(
-            field.arrays()[0],
-            float(field.radius),
-            sheet.contiguous().numpy(),
-            cells.contiguous().numpy(),
-            float(group["lr"]),
-            float(group["gain"]),
-            float("-inf" if minimum is None else minimum),
-            isinstance(self, ConservingInstar),
-        )
 
     def zero_grad(self, set_to_none: bool = True) -> None:
         super().zero_grad(set_to_none)
@@ -96,6 +83,8 @@ class ConservingInstar(_Tracking):
     dw/dt = post · (pre · (gain − Σw) − w · (Σpre − pre)), with sums over the target's own field.
     The total settles near half of `gain`.
     """
+
+    layouts = ("shared", "grouped", "dilated", "delayed", "incoming")
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
         product, field = coactivity.product, (-3, -2, -1)

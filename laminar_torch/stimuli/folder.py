@@ -61,6 +61,10 @@ class Folder(Source):
     def boundary(self) -> Boundary:  # type: ignore[override]
         return "wrap" if self.turns else "reflect"
 
+    @property
+    def in_colour(self) -> bool:
+        return self.colour
+
     def image(self, seed: int, index: int) -> NDArray[np.floating]:
         patch, turn = divmod(index, self.turns or 1)
         return self.draw(np.random.default_rng((seed, patch)), turn)

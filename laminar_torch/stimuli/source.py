@@ -27,6 +27,11 @@ class Source:
 
     boundary: ClassVar[Boundary] = "wrap"
 
+    @property
+    def in_colour(self) -> bool:
+        """Whether its three channels are RGB."""
+        return False
+
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
         """One (height, width) or (eyes, height, width) image, whose only randomness is `random`."""
         raise NotImplementedError
@@ -53,11 +58,15 @@ SOURCES: Registry[type[Source]] = Registry("stimulus")
 
 
 def make_source(
-    config: Mapping[str, Any], prefix: str = "data.", shape: tuple[int, ...] | None = None
+    config: Mapping[str, Any],
+    prefix: str = "data.",
+    shape: tuple[int, ...] | None = None,
+    defaults: Mapping[str, Any] | None = None,
 ) -> Source:
     """The source that `config["name"]` names, with the rest of `config` as its parameters.
 
-    `shape` is the (channels, height, width) of a model that takes no other.
+    `shape` is the (channels, height, width) of a model that takes no other. `defaults` stand in
+    for the source's own.
     """
     if "name" not in config:
         raise InputError(f"{prefix}name is required; choose from: {', '.join(SOURCES)}")
@@ -70,7 +79,8 @@ def make_source(
     for key in needed.keys() & _fields(kind):
         if values.setdefault(key, needed[key]) != needed[key]:
             raise InputError(f"{prefix}{key} must be {needed[key]} for this model; leave it out")
-    return from_plain(kind, values, prefix)
+    stored = {key: value for key, value in (defaults or {}).items() if key in _fields(kind)}
+    return from_plain(kind, stored | values, prefix)
 
 
 def _fields(kind: Any) -> set[str]:

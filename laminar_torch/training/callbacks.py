@@ -10,9 +10,9 @@ from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
 from laminar_torch.analysis.pictures import enlarged, kernel_picture
+from laminar_torch.models.divergence import check_weights
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Block, Span
-from laminar_torch.training.divergence import check_weights
 from laminar_torch.training.interruption import Interruption
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.run import Run

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from laminar_torch.dynamics import StopRule
-from laminar_torch.models.backends import Backend
+from laminar_torch.models.circuit import Backend
 from laminar_torch.parameters import Count, Positive, Whole, flatten, parameters
 
 FileName = Annotated[str, Field(pattern=r"^[\w-]+$")]
@@ -154,7 +154,7 @@ class Execution:
     """How a run is carried out and watched. The counts are spread evenly over the run."""
 
     backend: Backend = "auto"
-    compile: bool = False
+    compile: bool | None = None  # None leaves it to a rule
     trainer: TrainerOptions = TrainerOptions()
     checkpoints: Annotated[int, Field(ge=10)] = 20
     snapshots: Whole = 0

@@ -1,20 +1,20 @@
 """The images of a run, in order."""
 
+import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import torch
 from torch import Tensor
 
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.models import Circuit
+from laminar_torch.models.learning import BLOCK_IMAGES
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.stimuli import Source, make_source
 from laminar_torch.training.config import Development
 from laminar_torch.training.exchange import ALONE, Rank
-
-# Lightning's work on a batch costs a fifth of a fused learning step, so it is given many at once.
-BLOCK_IMAGES = 25
 
 
 class Span(NamedTuple):
@@ -27,6 +27,7 @@ class Span(NamedTuple):
     plastic: tuple[str, ...]
     changes: dict[str, Any]  # of parameters, as it begins
     first_index: int  # in its source
+    settings: dict[str, Any]  # all of its source's, with its name
 
 
 class Block(NamedTuple):
@@ -59,7 +60,13 @@ def _order(when: int | str, length: int) -> int:
 class Curriculum:
     """Cuts a stage's phases into blocks. No block, and so no batch, crosses the end of a phase."""
 
-    def __init__(self, development: Development, model: Circuit, kernels: Collection[str]) -> None:
+    def __init__(
+        self,
+        development: Development,
+        model: Circuit,
+        kernels: Collection[str],
+        stimuli: Mapping[str, Mapping[str, Any]],
+    ) -> None:
         self.seed, self.batch_size = development.seed, development.batch_size
         self.spans: list[Span] = []
         self.total = 0
@@ -72,12 +79,14 @@ class Curriculum:
                     raise unknown("plastic kernel", kernel, kernels)
             if phase.images:
                 end = self.total + max(round(phase.images * development.fraction), 1)
-                source = make_source(phase.stimulus, shape=model.input_shape)
-                if getattr(source, "colour", False) and not model.takes_colour:
+                source = make_source(phase.stimulus, "data.", model.input_shape, stimuli.get(name))
+                if source.in_colour and not model.takes_colour:
                     raise InputError(f"the model {model.name!r} sees no colour; drop data.colour")
                 changes = {key: held.get(key, value) for key, value in phase.parameters.items()}
                 first = self.total if phase.stream is None else phase.stream << 40
-                self.spans.append(Span(name, self.total, end, source, plastic, changes, first))
+                settings = {"name": phase.stimulus["name"], **to_plain(source)}
+                span = Span(name, self.total, end, source, plastic, changes, first, settings)
+                self.spans.append(span)
                 self.total = end
         self.changes = scheduled(development, model.params, self.total)
 
@@ -100,3 +109,21 @@ class Curriculum:
                 yield Block(span.source.batch(self.seed, own), span, end - shown)
                 steps_left -= math.ceil((end - shown) / self.batch_size)
                 shown = end
+
+
+class Ahead(Iterator[Block]):
+    """Blocks on their device. `prepare` draws the next one and sends it off, without waiting."""
+
+    def __init__(self, blocks: Iterator[Block], device: torch.device) -> None:
+        self._blocks, self._device, self._ready = blocks, device, list[Block]()
+
+    def prepare(self) -> None:
+        for block in () if self._ready else itertools.islice(self._blocks, 1):
+            images = block.images.pin_memory() if self._device.type == "cuda" else block.images
+            self._ready.append(block._replace(images=images.to(self._device, non_blocking=True)))
+
+    def __next__(self) -> Block:
+        self.prepare()
+        if not self._ready:
+            raise StopIteration
+        return self._ready.pop()

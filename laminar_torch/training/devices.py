@@ -1,21 +1,47 @@
-"""Which device and backend a run uses."""
+"""Which device does the work. docs/architecture.md gives the rule for `auto`, and its reasons."""
 
-from contextlib import AbstractContextManager
+import math
+from collections.abc import Sequence
 
 import torch
+from torch import nn
 
+from laminar_torch.connections import Connection, Kernel, WideKernel
 from laminar_torch.errors import InputError
-from laminar_torch.models.backends import Backend
-from laminar_torch.system.memory import require_memory
-from laminar_torch.training.config import Execution, TrainerOptions
-from laminar_torch.training.run import Run
+from laminar_torch.models import Circuit
+from laminar_torch.training.config import TrainerOptions
+
+# In synapses. Below the first, a GPU's launches take longer than a CPU's arithmetic, even as a
+# graph. Below the second they do so in a plain call. The third is what starting a GPU costs.
+FEWEST_TO_REPLAY = 300_000
+FEWEST_TO_CALL = 100_000_000
+FEWEST_IN_ALL = 10_000_000_000
 
 
-def choose_device(options: TrainerOptions, backend: Backend, rank: int = 0) -> torch.device:
-    """The device that `trainer.accelerator` means here. `auto` is CUDA, unless fused."""
+def synapses(model: Circuit, size: Sequence[int]) -> int:
+    """How many weighted inputs its cells sum in one pass over an image of that height and width."""
+    total = 0
+    for part in model.modules():
+        if isinstance(part, Kernel | nn.Conv2d) and not isinstance(part, WideKernel):
+            total += part.weight.numel() * math.prod(size)
+        elif isinstance(part, Connection | nn.Linear):
+            total += part.weight.numel()
+    return total
+
+
+def suits_a_gpu(model: Circuit, size: Sequence[int], images: int, batch: int = 0) -> bool:
+    """Whether so many images go faster there: in learning steps of `batch`, or else in calls."""
+    each = synapses(model, size)
+    large = each * batch >= FEWEST_TO_REPLAY if batch else each >= FEWEST_TO_CALL
+    return large and each * images >= FEWEST_IN_ALL
+
+
+def choose_device(options: TrainerOptions, suited: bool, rank: int = 0) -> torch.device:
+    """What `trainer.accelerator` means here. `auto` takes CUDA for work that is `suited` to it."""
     kind = "cuda" if options.accelerator == "gpu" else options.accelerator
     if kind == "auto":
-        kind = "cuda" if torch.cuda.is_available() and backend != "fused" else "cpu"
+        named = options.ranks > 1 or isinstance(options.devices, list)
+        kind = "cuda" if (suited or named) and torch.cuda.is_available() else "cpu"
     if kind == "cpu":
         return torch.device("cpu")
     last, found = max(options.indices), getattr(torch, kind).device_count()
@@ -25,32 +51,3 @@ def choose_device(options: TrainerOptions, backend: Backend, rank: int = 0) -> t
             "or use trainer.accelerator=cpu"
         )
     return torch.device(kind, options.indices[rank])
-
-
-def prepare(run: Run, execution: Execution, rank: int = 0) -> torch.device:
-    """Puts the model on its device, and records which backend will run there."""
-    device = choose_device(execution.trainer, execution.backend, rank)
-    ranks, batch_size = execution.trainer.ranks, run.development.batch_size
-    if batch_size % ranks:
-        raise InputError(
-            f"{ranks} devices cannot share batch_size={batch_size}, which counts the images of all "
-            f"of them; use a multiple of {ranks}, or fewer trainer.devices"
-        )
-    if ranks > 1 and rank == 0:
-        require_memory(0, f"a run of {ranks} ranks", "lower trainer.devices", processes=ranks)
-    if device.type == "cuda":
-        weights = sum(weight.nbytes for weight in run.model.parameters())
-        free = torch.cuda.mem_get_info(device)[0]
-        require_memory(weights, f"this model on {device}", "use a smaller one, or the CPU", free)
-    model = run.model.to(device)
-    model.backend, model.compile_step = execution.backend, execution.compile
-    if not model.runs_fused():
-        model.backend = "torch"  # for its learning too, as it would be when resumed
-    run.record.backend = "torch" if model.backend == "torch" else "fused"
-    run.record.device = device.type
-    return device
-
-
-def exact_arithmetic() -> AbstractContextManager[None]:
-    """On a GPU, exact resume needs deterministic convolutions, and TF32 would round activities."""
-    return torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False)

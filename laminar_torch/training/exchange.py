@@ -26,12 +26,10 @@ class Rank(NamedTuple):
 
         Shared kernels all-reduce their small sums. Per-cell weights all-gather the activity.
         """
-        if self.size == 1:
-            return seen, steps
         means, sheets = {id(steps): steps.float().mean()}, dict[int, Tensor]()
         for name, each in seen.items():
             if isinstance(each, Coactivity):
-                means |= {id(part): part for part in each}
+                means |= {id(part): part for part in each[:3]}
             elif isinstance(each, Activities):
                 sheets |= {id(part): part for part in each[:2]}
             else:

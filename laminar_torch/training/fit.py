@@ -12,9 +12,10 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from laminar_torch.errors import RankError
 from laminar_torch.training.callbacks import Consensus, Supervisor
 from laminar_torch.training.config import Execution
-from laminar_torch.training.devices import exact_arithmetic, prepare
+from laminar_torch.training.curriculum import Ahead
 from laminar_torch.training.interruption import Interruption
 from laminar_torch.training.module import DevelopmentModule
+from laminar_torch.training.paths import prepare
 from laminar_torch.training.ranks import with_followers
 from laminar_torch.training.run import Run
 from laminar_torch.training.strategy import KnownRank, LocalLearningDDP
@@ -44,7 +45,7 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
 def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> None:
     """What every rank does, once the model is on its device."""
     options, device, rank = execution.trainer, run.model.like.device, run.rank
-    with _quiet_lightning(), exact_arithmetic():
+    with _quiet_lightning():
         trainer = Trainer(
             accelerator=device.type,
             devices=rank.size if device.index is None else options.indices,
@@ -58,8 +59,8 @@ def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> No
             enable_model_summary=False,
             enable_progress_bar=False,
         )
-        blocks = run.curriculum.blocks(run.record.images, options.max_steps, rank)
-        trainer.fit(DevelopmentModule(run), blocks)
+        blocks = Ahead(run.curriculum.blocks(run.record.images, options.max_steps, rank), device)
+        trainer.fit(DevelopmentModule(run, blocks), blocks)
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from laminar_torch import checkpoint
 from laminar_torch.errors import LaminarError, RankError
 from laminar_torch.system.plugins import load_plugins
 from laminar_torch.system.processes import receive_work
-from laminar_torch.training.devices import prepare
 from laminar_torch.training.fit import run_trainer
+from laminar_torch.training.paths import prepare
 from laminar_torch.training.ranks import joined_as
 from laminar_torch.training.run import Run
 

@@ -6,7 +6,7 @@ import torch
 from lightning.pytorch import LightningModule
 
 from laminar_torch.optim import LocalLaw
-from laminar_torch.training.curriculum import Block
+from laminar_torch.training.curriculum import Ahead, Block
 from laminar_torch.training.run import Run
 
 
@@ -16,17 +16,17 @@ class DevelopmentModule(LightningModule):
     A run's clock is its count of images. Lightning's `global_step` is not used, and stays 0.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, blocks: Ahead) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.run = run
+        self.run, self.blocks = run, blocks
         self.model = run.model
 
     def configure_optimizers(self) -> Sequence[LocalLaw]:
         return self.run.laws
 
     def transfer_batch_to_device(self, batch: Block, device: torch.device, index: int) -> Block:
-        return batch._replace(images=batch.images.to(device, non_blocking=True))
+        return batch  # it is there already
 
     def training_step(self, batch: Block) -> None:
-        self.run.learn(batch)
+        self.run.learn(batch, self.blocks.prepare)

@@ -1,7 +1,9 @@
 """A run in progress: its model, laws and record, and their place in a checkpoint."""
 
 import dataclasses
+import logging
 import zlib
+from collections.abc import Callable
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any, Self
@@ -10,13 +12,17 @@ from torch import Tensor
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.errors import CheckpointError, InputError, unknown
+from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
+from laminar_torch.models.divergence import check_weights
+from laminar_torch.models.learning import Course, Learner
 from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.curriculum import Block, Curriculum, Span, scheduled
-from laminar_torch.training.divergence import check_activity, check_weights
 from laminar_torch.training.exchange import ALONE
+from laminar_torch.training.laws import restore_laws, stored_laws
+
+log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass
@@ -25,7 +31,8 @@ class Record:
 
     images: int = 0
     seconds: float = 0.0
-    backend: str = "auto"
+    backend: str = "auto"  # until one is chosen
+    compiled: bool = False
     device: str = "cpu"  # its kind
     init: str | None = None  # the checkpoint that it started from
     data_fingerprint: str = ""
@@ -45,16 +52,20 @@ class Record:
 class Run:
     """A model on its way through a stage."""
 
-    def __init__(self, development: Development, model: Circuit) -> None:
-        self.development, self.model = development, model
-        self.plasticity = model.plasticity()
-        self.laws = list(dict.fromkeys(entry.law for entry in self.plasticity.values()))
-        self.curriculum = Curriculum(development, model, self.plasticity)
+    def __init__(
+        self, development: Development, model: Circuit, stimuli: dict[str, Any] | None = None
+    ) -> None:
+        """`stimuli` are settings by phase, for those that the stage leaves open."""
+        self.development, self.model, self.learner = development, model, Learner(model)
+        self.plasticity, self.laws = self.learner.plasticity, self.learner.laws
+        self.curriculum = Curriculum(development, model, self.plasticity, stimuli or {})
         self.record = Record(
             data_fingerprint=self.curriculum.fingerprint(),
             phase_ends={span.name: span.end for span in self.curriculum.spans},
         )
         self.rank = ALONE
+        self.prepared: Any = None  # what its path was chosen for
+        self._obstacles: set[str | None] = {None}  # those that the log has named
         self.settle_steps: list[float] = []  # per image, since the last report
         self._at_start = {name: _checksum(p.weight) for name, p in self.plasticity.items()}
 
@@ -94,50 +105,68 @@ class Run:
     def resumed(cls, saved: Checkpoint) -> Self:
         """The run that wrote `saved`, where it was then."""
         development, record = read_training(saved)
-        run = cls(development, saved.build())
+        training = saved.training or {}
+        run = cls(development, saved.build(), training["stimuli"])
         if record.data_fingerprint != run.record.data_fingerprint:
             raise InputError(
                 f"the pictures that {saved.path} was training on have changed; put them back, "
                 "or start a new run from it with init="
             )
         run.record = record
-        for law, state in zip(run.laws, (saved.training or {})["laws"], strict=True):
-            law.load_state_dict(state)
+        restore_laws(run.model, run.laws, training["laws"])
         return run
 
     @property
     def finished(self) -> bool:
         return self.record.images >= self.curriculum.total
 
-    def learn(self, block: Block) -> None:
-        """Takes the block's learning steps."""
-        batch_size, rank = self.curriculum.batch_size, self.rank
-        for number, images in enumerate(block.images.split(batch_size // rank.size)):
-            size = min(block.size - number * batch_size, batch_size)
-            # A rank with no share of a phase's last batch settles an image that counts for nothing.
-            self._step(images[: max(rank.share(size), 1)], block.span, size)
+    @property
+    def next_span(self) -> Span:
+        spans = self.curriculum.spans
+        return next((span for span in spans if self.record.images < span.end), spans[-1])
 
-    def _step(self, images: Tensor, span: Span, size: int) -> None:
-        """Settles on this rank's share of `size` images, and steps the laws on the result."""
-        if self.record.images == span.start > 0:
-            self.begin(span)
-        boundary, stop = span.source.boundary, self.development.stage.stop
-        settle = partial(self.model, images, boundary=boundary, stop=stop)
-        state = settle()
-        check_activity(self.model, state, settle)
-        every = self.model.coactivities(state, boundary)
-        for name in every.keys() - self.plasticity.keys():
-            raise unknown("kernel in coactivities():", name, self.plasticity)
-        seen = {name: every[name] for name in span.plastic if name in every}
-        seen, steps = self.rank.exchange(seen, state.steps, size)
-        for name, coactivity in seen.items():
-            weight, law = self.plasticity[name]
-            law.accumulate(weight, coactivity)
-        for law in self.laws:
-            law.step()
-        self.record.images += size
-        self.follow_schedule(range(self.record.images - size + 1, self.record.images + 1))
-        self.settle_steps += steps.tolist()
+    def first_images(self, steps: int = 1) -> Tensor:
+        """The (steps, B, C, H, W) batches that its present phase starts with."""
+        span, size = self.next_span, self.curriculum.batch_size
+        indices = range(span.first_index, span.first_index + steps * size)
+        return span.source.batch(self.curriculum.seed, indices).unflatten(0, (steps, size))
+
+    def course(self, span: Span) -> Course:
+        return Course(span.plastic, span.source.boundary, self.development.stage.stop)
+
+    def learn(self, block: Block, meanwhile: Callable[[], Any] = lambda: None) -> None:
+        """Takes the block's learning steps. The host does `meanwhile` while a GPU is busy."""
+        record, rank, whole = self.record, self.rank, self.curriculum.batch_size
+        if record.images == block.span.start > 0:
+            self.begin(block.span)
+        images, end = block.images, record.images + block.size
+        while record.images < end:
+            size = min(whole, end - record.images)
+            due = [time for time in self.curriculum.changes if time > record.images]
+            count = min(
+                (end - record.images) // size, -((record.images - min([*due, end])) // size)
+            )
+            # A rank with no share of a phase's last batch settles an image that counts for nothing.
+            own = max(rank.share(size), 1)
+            batches, images = (
+                images[: count * own].unflatten(0, (count, own)),
+                images[count * own :],
+            )
+            self._learn(batches, block.span, size, meanwhile)
+
+    def _learn(self, batches: Tensor, span: Span, size: int, meanwhile: Callable[[], Any]) -> None:
+        """Steps with nothing due between them, each on this rank's share of `size` images."""
+        exchange = partial(self.rank.exchange, images=size) if self.rank.size > 1 else None
+        shown, taken = self.record.images, self.learner.taken
+        try:
+            steps = self.learner.learn(batches, self.course(span), exchange, meanwhile)
+        finally:
+            self.record.images += (self.learner.taken - taken) * size
+        self.follow_schedule(range(shown + 1, self.record.images + 1))
+        self.settle_steps += [steps] * (self.record.images - shown)
+        if self.learner.obstacle not in self._obstacles:
+            self._obstacles.add(self.learner.obstacle)
+            log.info("Its step runs as written, since %s", self.learner.obstacle)
 
     def follow_schedule(self, times: range) -> None:
         """Makes the changes that fall due at those counts of images."""
@@ -155,9 +184,10 @@ class Run:
 
     def _adjust(self, changes: dict[str, Any]) -> None:
         self.model.adjust(changes)
-        for name, rate in self.model.learning_rates().items():
-            weight, law = self.plasticity[name]
-            law.group_of(weight)["lr"] = rate
+        rates = self.model.learning_rates()
+        for name, (weight, law) in self.plasticity.items():
+            if name in rates:
+                law.group_of(weight)["lr"] = rates[name]
 
     def keep_snapshot(self, phase: str) -> None:
         """Embeds the model in the record, if the stage asks. Unchanged weights are stored once."""
@@ -190,7 +220,8 @@ class Run:
         training = {
             "development": to_plain(self.development),
             "record": dict(vars(self.record)),
-            "laws": [law.state_dict() for law in self.laws],
+            "laws": stored_laws(self.model, self.laws),
+            "stimuli": {span.name: span.settings for span in self.curriculum.spans},
         }
         checkpoint.save(self.model, path, training)
 

@@ -11,7 +11,6 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.cli import train
-from laminar_torch.models.synchrony.model import PRESETS
 
 FIXTURES = Path(__file__).parent
 ON_CPU = "trainer.accelerator=cpu", "trainer.enable_progress_bar=false", "reports=1"
@@ -28,7 +27,7 @@ RUNS = {
 }
 BUILT = {
     "attention": lambda: lt.load("attention"),
-    "synchrony": lambda: lt.models.Synchrony.build({**PRESETS["repaired"], "size": 12}),
+    "synchrony": lambda: lt.load("synchrony", {"size": 12}),
 }
 
 

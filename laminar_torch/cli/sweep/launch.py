@@ -46,7 +46,7 @@ class Sweep:
         launcher = fixed.get("hydra/launcher", "joblib")
         self.is_local = launcher in ("joblib", "basic")
         self.jobs = math.prod(map(_count, swept.values()))
-        gpus = options.gpus_for(fixed.get("trainer.accelerator"), fixed.get("backend"))
+        gpus = options.gpus_for(fixed.get("trainer.accelerator"))
         asked = fixed.get("hydra.launcher.n_jobs", -1) if launcher == "joblib" else 1
         if not isinstance(asked, int) or asked == 0:
             raise InputError(f"hydra.launcher.n_jobs={asked} should be a number of workers")

@@ -16,9 +16,9 @@ class SweepOptions:
     threads: Count | None = None  # per job; by default its share of the cores
     measures: list[str] | str | None = None  # those to plot; by default the ones that vary
 
-    def gpus_for(self, accelerator: Any, backend: Any) -> list[str]:
+    def gpus_for(self, accelerator: Any) -> list[str]:
         """The GPUs that a job with these settings may lease."""
-        if accelerator in ("cpu", "mps") or backend == "fused":
+        if accelerator in ("cpu", "mps"):
             return []
         if self.gpus is not None:
             return list(dict.fromkeys(map(str, self.gpus)))

@@ -104,7 +104,7 @@ class Worker:
             return
         asked = config.get("trainer")
         trainer = from_plain(TrainerOptions, asked if isinstance(asked, dict) else {}, "trainer.")
-        gpus = self.options.gpus_for(trainer.accelerator, config.get("backend"))
+        gpus = self.options.gpus_for(trainer.accelerator)
         if not gpus:
             threads = self.environment["OMP_NUM_THREADS"]
             yield self.environment | {"CUDA_VISIBLE_DEVICES": ""}, f"{threads} thread(s)"

@@ -15,7 +15,7 @@ from laminar_torch.training.monitor import MONITORS, Monitor
 class LissomMonitor(Monitor):
     """`maps` draws what `scalars` measured last, as measuring takes longer than both."""
 
-    orientations: analysis.OrientationMap
+    orientations: Any = None
     radii: Tensor
 
     def scalars(self, model: Any) -> dict[str, float]:
@@ -38,7 +38,7 @@ class LissomMonitor(Monitor):
         return {}
 
     def maps(self, model: Any) -> dict[str, Tensor]:
-        if not hasattr(self, "orientations"):
+        if self.orientations is None:
             self.scalars(model)
         hues = map_pictures.orientation_picture(self.orientations, shaded=False)
         middle = (hues.shape[1] // 2, hues.shape[2] // 2)

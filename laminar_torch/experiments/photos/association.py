@@ -8,7 +8,6 @@ from torch import Tensor
 
 from laminar_torch import analysis, stimuli
 from laminar_torch.analysis.pictures import segment_picture
-from laminar_torch.connections import skipping_silent_sources
 from laminar_torch.experiments.claims import Claim, above
 from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
@@ -25,7 +24,7 @@ def co_occurrence(model: Any, source: stimuli.Source, seed: int, count: int = PA
     for first in range(0, count, 8):
         images = source.batch(seed, range(first, first + 8)).to(model.like)
         edges = model.front_end(images, source.boundary)
-        with skipping_silent_sources(model.runs_fused(edges)):
+        with model.running(edges):
             seen = model.layer23.horizontal.coactivity(edges, edges, source.boundary)
         total = total + seen.product.cpu()
     return total / total.max().clamp(min=1e-30)

@@ -1,26 +1,17 @@
 """The subplate and the layers that it teaches (Grossberg & Seitz 2003)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from laminar_torch.connections import Activities, Boundary, FixedKernel, LocalField, OutgoingField
-from laminar_torch.connections.borders import check_boundary
-from laminar_torch.dynamics import (
-    Rate,
-    Recorder,
-    StopRule,
-    above_threshold,
-    exponential_euler,
-    settle,
-)
+from laminar_torch.connections import Boundary, LocalField, OutgoingField
+from laminar_torch.dynamics import Rate, above_threshold, exponential_euler
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.layers import CentreSurround, HabituatingSheet
-from laminar_torch.models.backends import call_obstacle, module_obstacle
-from laminar_torch.models.circuit import Circuit, Plasticity
+from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.columns.anatomy import (
     CHANNELS,
     INTERLAMINAR,
@@ -33,37 +24,33 @@ from laminar_torch.models.columns.anatomy import (
     channel_labels,
 )
 from laminar_torch.models.columns.parameters import ColumnsParameters
-from laminar_torch.models.columns.twin import settle_fused
-from laminar_torch.models.inputs import (
-    Input,
-    at_start,
-    check_retinal_images,
-    continued,
-    over_time,
-    stop_rule,
-)
+from laminar_torch.models.learning import Plasticity
 from laminar_torch.optim import ConservingInstar, Instar, LocalLaw, Outstar
 from laminar_torch.parameters import overridden
 from laminar_torch.system.memory import require_memory
 
 _FIXED = ("size", "_radius", "_sigma", "capacity")
-_SETTLED = StopRule()
 
 
 class Columns(Circuit):
     """Two retinas, the LGN, the subplate and layers 4, 6 and 2/3, all on one torus (eq. 1–26).
 
     Every weight exists from the start, and is 0 until its pathway is connected.
+
+    It takes (B, 2, H, W) images, contralateral eye first; one channel is shown to both eyes. A call
+    runs from rest for `params.presentation`. That is no equilibrium: habituation would silence the
+    cortex. The sheets always wrap.
     """
 
     name = "columns"
-    Parameters = ColumnsParameters
+    Parameters, State = ColumnsParameters, ColumnsState
     params: ColumnsParameters
     pathways = {
-        **{name: (f"{name}.weight",) for name in ROUTES},
+        **{name: (name,) for name in ROUTES},
         **{f"subplate_to_{layer}": (f"{layer}.link_gain",) for layer in LAYERS[1:]},
         "layer4_to_subplate": ("subplate.link_gain",),
     }
+    least_input = 0
     innervated: Tensor  # which LGN channels have given first weights to each thalamic layer
     seed: Tensor
 
@@ -118,65 +105,30 @@ class Columns(Circuit):
     def input_shape(self) -> tuple[int, int, int]:
         return 2, *self.params.shape
 
-    def forward(
-        self,
-        images: Input,
-        *,
-        steps: int | None = None,
-        boundary: Boundary = "wrap",
-        initial: ColumnsState | None = None,
-        stop: StopRule | None = None,
-        recorder: Recorder | None = None,
-    ) -> ColumnsState:
-        """Shows (B, 2, H, W) images, contralateral eye first. One channel is shown to both eyes.
+    @property
+    def ending(self) -> int:
+        return self.steps_in(self.params.presentation)
 
-        It runs from rest for `params.presentation`, unless `steps` or `stop` says otherwise. That
-        is no equilibrium: habituation would silence the cortex. The sheets always wrap.
-        """
-        check_boundary(boundary)
-        first, integration = at_start(images), self.params.integration
-        self._check(first)
-        if steps is None and stop is None:
-            steps = integration.steps(self.params.presentation)
-        rule = stop_rule(stop or _SETTLED, steps, images)
-        obstacle = call_obstacle(images, recorder=recorder, stop=stop, initial=initial)
-        if self.runs_fused(first, obstacle=obstacle):
-            return ColumnsState(*settle_fused(self, first, rule))
-        retina_at = over_time(images, self._retina)
-        rest = torch.zeros_like(retina_at(0.0))
-        start = Sheets._make([rest, *rest.split(1, 1), torch.ones_like(rest)])
-        if recorder is not None:
-            recorder.channels = channel_labels
-        final, converged, taken = settle(
-            self._step,
-            start if initial is None else continued(start, initial),
-            rule,
-            inputs=retina_at,
-            dt=integration.dt,
-            recorder=recorder,
-            observe=lambda now, time: self._observed(now, retina_at(time)),
-            compiled=self.compile_step,
-        )
-        seen = self._observed(final, retina_at((rule.max_steps - 1) * integration.dt))
-        return ColumnsState(**seen, converged=converged, steps=taken)
+    def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]]:
+        return channel_labels(sheet)
 
-    def _check(self, images: Tensor) -> None:
-        check_retinal_images(images, self.input_shape, self.retina.centre.weight, least=0)
-
-    def _retina(self, images: Tensor) -> Tensor:
+    def sense(self, images: Tensor, boundary: Boundary) -> Tensor:
         """Eq. 1 at equilibrium, rectified. Channels that are not connected stay silent."""
-        self._check(images)
         rate = self.retina(images, images)
         on = (rate.drive / rate.decay).expand(-1, 2, -1, -1)
         both = torch.cat([-on if self.params.retina.off_inverts else on, on], 1).relu()
         seeing = zip(both.split(1, 1), self.params.seeing, strict=True)
         return torch.cat([each if sees else torch.zeros_like(each) for each, sees in seeing], 1)
 
+    def begin(self, retina: Tensor) -> Sheets:
+        rest = torch.zeros_like(retina)
+        return Sheets._make([rest, *rest.split(1, 1), torch.ones_like(rest)])
+
     def _outputs(self, now: Sheets) -> dict[str, Tensor]:
         outputs = {name: self.sheet(name).output(getattr(now, name)) for name in self.present}
         return outputs | {"lgn": above_threshold(now.lgn, self.params.lgn.threshold)}
 
-    def _observed(self, now: Sheets, retina: Tensor) -> dict[str, Tensor]:
+    def finish(self, now: Sheets, retina: Tensor, boundary: Boundary) -> dict[str, Tensor]:
         sent, silent = self._outputs(now), torch.zeros_like(now.subplate)
         output = torch.cat([sent.get(name, silent) for name in LAYERS], 1)
         return {"retina": retina, **now._asdict(), "lgn_output": sent["lgn"], "output": output}
@@ -184,7 +136,7 @@ class Columns(Circuit):
     def _inputs(self, now: Sheets, retina: Tensor) -> dict[str, tuple[Tensor, Tensor | None]]:
         """What reaches each sheet: for a layer, through its transmitter and past it."""
         sent, silent = self._outputs(now), torch.zeros_like(now.subplate)
-        via = {name: self.field(name)(sent[ROUTES[name][0]]) for name in self.carrying}
+        via = {name: self.field(name)(sent[ROUTES[name][0]], "wrap") for name in self.carrying}
         feedback = sum(via[name] for name in via if ROUTES[name][1] == "lgn")
         gated = (1 + self.params.lgn.feedback_gain * feedback) * retina
         inputs: dict[str, tuple[Tensor, Tensor | None]] = {"lgn": (gated, None)}
@@ -218,7 +170,7 @@ class Columns(Circuit):
             for name in self.present
         }
 
-    def _step(self, now: Sheets, retina: Tensor) -> Sheets:
+    def step(self, now: Sheets, retina: Tensor, boundary: Boundary) -> Sheets:
         integration, dt = self.params.integration, self.params.integration.dt
         every = dict(zip(LAYERS, now.transmitters.split(1, 1), strict=True))
         x = {name: getattr(now, name) for name in ("lgn", *self.present)}
@@ -239,12 +191,6 @@ class Columns(Circuit):
 
             x, z = integration.step(field, (x, z))
         return now._replace(**x, transmitters=torch.cat(list((every | z).values()), 1))
-
-    def fused_obstacle(self) -> str | None:
-        if self.params.integration.method != "exponential_euler":
-            return "it integrates by exponential_euler alone"
-        parts = {CentreSurround, HabituatingSheet, FixedKernel, LocalField, OutgoingField}
-        return module_obstacle(self, {Columns, *parts})
 
     @property
     def probe_shape(self) -> tuple[int, int, int]:
@@ -293,10 +239,9 @@ class Columns(Circuit):
         return {name: Plasticity(self.field(name).weight, law) for name, law in pairs}
 
     def coactivities(self, state: ColumnsState, boundary: Boundary = "wrap") -> dict[str, Any]:
-        fused = self.learns_fused(state.output)
         sent = dict(zip(LAYERS, state.output.split(1, 1), strict=True), lgn=state.lgn_output)
         return {
-            name: Activities(sent[ROUTES[name][0]], sent[ROUTES[name][1]], fused, self.field(name))
+            name: self.field(name).statistics(sent[ROUTES[name][0]], sent[ROUTES[name][1]], "wrap")
             for name in self.routes
         }
 

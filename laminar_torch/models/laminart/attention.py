@@ -1,27 +1,16 @@
 """V1 and V2 with top-down attention (Raizada & Grossberg 2001)."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
+import torch
 from torch import Tensor
 
 from laminar_torch import layers
 from laminar_torch.connections import Boundary
-from laminar_torch.connections.borders import check_boundary
-from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
+from laminar_torch.dynamics import Integration, StopRule
 from laminar_torch.errors import InputError
-from laminar_torch.models.circuit import Circuit
-from laminar_torch.models.inputs import (
-    Input,
-    at_start,
-    check_images,
-    check_values,
-    continued,
-    like_first,
-    over_time,
-    stop_rule,
-)
-from laminar_torch.models.laminart.labels import channel_labels
+from laminar_torch.models.inputs import Input, check_kind, check_values
+from laminar_torch.models.laminart.oriented import OrientedCircuit
 from laminar_torch.parameters import NonNegative, Orientations, Positive, parameters
 
 
@@ -69,6 +58,11 @@ class Integrated(NamedTuple):
     v2_layer23_interneurons: Any
 
 
+class Drive(NamedTuple):
+    retina: Tensor
+    attention: Tensor
+
+
 class AttentionState(NamedTuple):
     """As `LaminartState` for V1, and under `v2_` for V2."""
 
@@ -88,19 +82,19 @@ class AttentionState(NamedTuple):
     steps: Tensor
 
 
-class Attention(Circuit):
+class Attention(OrientedCircuit):
     """Two laminar areas. Its kernels do not learn: they are scaled from a developed `Laminart`."""
 
     name = "attention"
-    Parameters = AttentionParameters
+    Parameters, State = AttentionParameters, AttentionState
     params: AttentionParameters
     pathways = {
-        "H": ("layer23.horizontal.weight",),
-        "H_V2": ("v2_layer23.horizontal.weight",),
-        "W_plus": ("layer4.inhibition.weight",),
-        "W_minus": ("layer4_interneurons.inhibition.weight",),
-        "T_plus": ("layer23.inhibition.weight", "v2_layer23.inhibition.weight"),
-        "T_minus": ("layer23_interneurons.inhibition.weight",),
+        "H": ("layer23.horizontal",),
+        "H_V2": ("v2_layer23.horizontal",),
+        "W_plus": ("layer4.inhibition",),
+        "W_minus": ("layer4_interneurons.inhibition",),
+        "T_plus": ("layer23.inhibition", "v2_layer23.inhibition"),
+        "T_minus": ("layer23_interneurons.inhibition",),
         "lgn_to_cortex": ("simple.gain",),
         "layer6_to_lgn": ("lgn.centre_gain", "lgn.surround_gain"),
         "layer6_to_layer4": ("layer4.layer6_gain", "layer4_interneurons.layer6_gain"),
@@ -132,56 +126,34 @@ class Attention(Circuit):
     def viewing_time(self) -> float:
         return self.params.readout_time
 
-    def forward(
-        self,
-        images: Input,
-        attention: Input | None = None,
-        *,
-        steps: int | None = None,
-        boundary: Boundary = "reflect",
-        initial: AttentionState | None = None,
-        stop: StopRule | None = None,
-        recorder: Recorder | None = None,
+    def forward(  # type: ignore[override]
+        self, images: Input, attention: Input | None = None, **options: Any
     ) -> AttentionState:
-        """Settles as `Laminart` does, under a map of `attention` or a movie of maps.
+        """Settles as any circuit does, under a map of `attention` or a movie of maps.
 
         A map is (H, W), (1, H, W) or (B, 1, H, W); (B, K, H, W) attends by orientation.
         """
-        first = at_start(images)
-        check_images(first, self.layer4.inhibition.weight)
-        check_boundary(boundary)
-        self.runs_fused()  # refuses backend="fused"
-        stop = stop_rule(stop or self.params.stop, steps, images, attention)
-        rest = self._rest(first)
-        retina = over_time(images, lambda frame: self.retina(like_first(frame, first), boundary))
-        focus = first.new_zeros(first.shape[2:]) if attention is None else attention
-        top_down = over_time(focus, partial(_checked_attention, like=rest.layer23))
-        if recorder is not None:
-            recorder.channels = channel_labels(self.params.orientations)
-        final, converged, taken = settle(
-            partial(self._step, boundary=boundary),
-            rest if initial is None else continued(rest, initial),
-            stop,
-            inputs=lambda time: (retina(time), top_down(time)),
-            dt=self.params.integration.dt,
-            recorder=recorder,
-            observe=lambda now, time: self._populations(now, top_down(time), boundary),
-            compiled=self.compile_step,
-        )
-        end = (stop.max_steps - 1) * self.params.integration.dt
-        cells = self._populations(final, top_down(end), boundary)
-        return AttentionState(**cells, converged=converged, steps=taken)
+        return super().forward(images, attention, **options)
 
-    def _rest(self, images: Tensor) -> Integrated:
-        channels = [2] + 6 * [self.params.orientations]
-        return Integrated(*(images.new_zeros(len(images), n, *images.shape[2:]) for n in channels))
+    def sense(self, images: Tensor, boundary: Boundary, attention: Any = None) -> Drive:
+        if attention is None:
+            return Drive(self.retina(images, boundary), torch.zeros_like(images))
+        attention = _checked_attention(attention, images, self.params.orientations)
+        return Drive(self.retina(images, boundary), attention)
 
-    def _populations(
-        self, now: Integrated, attention: Tensor, boundary: Boundary
-    ) -> dict[str, Tensor]:
+    def begin(self, drive: Drive) -> Integrated:
+        retina = drive.retina
+        silent = retina.new_zeros(len(retina), self.params.orientations, *retina.shape[2:])
+        return Integrated(torch.zeros_like(retina), *[silent] * 6)
+
+    def step(self, now: Integrated, drive: Drive, boundary: Boundary) -> Integrated:
+        return self.params.integration.step(lambda at: self._rates(at, drive, boundary), now)
+
+    def finish(self, now: Integrated, drive: Drive, boundary: Boundary) -> dict[str, Tensor]:
         """The integrated populations, and layers 6 and 4 in equilibrium (eq. 15, 18, 22, 23)."""
         params, simple = self.params, self.simple(now.lgn, boundary)
-        output, top_down = self.layer23.output(now.layer23), params.attention_to_layer6 * attention
+        output = self.layer23.output(now.layer23)
+        top_down = params.attention_to_layer6 * drive.attention
         v2_layer6 = self.v2_layer6(output, self.v2_layer23.output(now.v2_layer23), top_down)
         layer6 = self.layer6(simple, output, params.v2_to_v1 * v2_layer6 + top_down)
         to_v2 = params.v1_to_v2_layer4 * output
@@ -194,10 +166,8 @@ class Attention(Circuit):
             "v2_layer4": self.layer4(to_v2, v2_layer6, now.v2_layer4_interneurons, boundary),
         }
 
-    def _rates(
-        self, now: Integrated, retina: Tensor, attention: Tensor, boundary: Boundary
-    ) -> Integrated:
-        cells, params = self._populations(now, attention, boundary), self.params
+    def _rates(self, now: Integrated, drive: Drive, boundary: Boundary) -> Integrated:
+        cells, params, (retina, attention) = self.finish(now, drive, boundary), self.params, drive
         rates = [self.lgn(retina, cells["layer6"], boundary)]
         for area, layer23 in (("", self.layer23), ("v2_", self.v2_layer23)):
             m, z, s = (cells[area + name] for name in Integrated._fields[1:4])
@@ -213,11 +183,6 @@ class Attention(Circuit):
             ]
         return Integrated(*rates)
 
-    def _step(
-        self, now: Integrated, drive: tuple[Tensor, Tensor], boundary: Boundary
-    ) -> Integrated:
-        return self.params.integration.step(lambda at: self._rates(at, *drive, boundary), now)
-
     def kernels(self) -> dict[str, Tensor]:
         """H, H_V2, W_plus, W_minus, T_plus and T_minus as they act, with their gains."""
         v1, v2, layer4, interneurons = (
@@ -226,19 +191,21 @@ class Attention(Circuit):
             self.layer4,
             self.layer4_interneurons,
         )
+        inhibition = v1.inhibition, self.layer23_interneurons.inhibition
+        t_plus, t_minus = (each.central_kernel().sum((2, 3)) for each in inhibition)
         kernels = {
-            "H": v1.params.kernel_gain * v1.horizontal.weight,
-            "H_V2": v2.params.kernel_gain * v2.horizontal.weight,
-            "W_plus": layer4.params.kernel_gain * layer4.inhibition.weight,
-            "W_minus": interneurons.params.kernel_gain * interneurons.inhibition.weight,
-            "T_plus": v1.params.inhibition_gain * v1.inhibition.weight[:, :, 0, 0],
-            "T_minus": self.layer23_interneurons.inhibition.weight[:, :, 0, 0],
+            "H": v1.params.kernel_gain * v1.horizontal.central_kernel(),
+            "H_V2": v2.params.kernel_gain * v2.horizontal.central_kernel(),
+            "W_plus": layer4.params.kernel_gain * layer4.inhibition.central_kernel(),
+            "W_minus": interneurons.params.kernel_gain * interneurons.inhibition.central_kernel(),
+            "T_plus": v1.params.inhibition_gain * t_plus,
+            "T_minus": t_minus,
         }
         return {name: kernel.detach().clone() for name, kernel in kernels.items()}
 
 
-def _checked_attention(attention: Any, like: Tensor) -> Tensor:
-    batch, count, *size = like.shape
+def _checked_attention(attention: Any, images: Tensor, count: int) -> Tensor:
+    batch, _, *size = images.shape
     shape = list(attention.shape) if isinstance(attention, Tensor) else []
     allowed = [[], [1], *([b, k] for b in (1, batch) for k in (1, count))]
     if shape[-2:] != size or shape[:-2] not in allowed:
@@ -247,5 +214,6 @@ def _checked_attention(attention: Any, like: Tensor) -> Tensor:
             f"expected attention of shape {tuple(size)} or {(batch, 1, *size)}, got {given}; "
             "lt.stimuli.spotlight makes one"
         )
-    check_values(attention, like, "attention", least=0)
-    return attention
+    check_kind(attention, images, "attention")
+    check_values(attention, "attention", least=0)
+    return attention.reshape(*[1] * (4 - len(shape)), *shape).expand(batch, -1, -1, -1)

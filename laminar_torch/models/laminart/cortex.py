@@ -1,15 +1,15 @@
 """Layers 6, 4 and 2/3 of Grossberg & Williamson (2001), and the laws that grow their kernels."""
 
-from functools import partial
 from typing import Any, Literal
 
 from torch import Tensor
 
 from laminar_torch import layers
-from laminar_torch.connections import Boundary, Coactivity, SharedKernel
+from laminar_torch.connections import Boundary, Connection, GrownKernel
 from laminar_torch.dynamics import Integration, Rate, StopRule
-from laminar_torch.models.circuit import Circuit, Plasticity
-from laminar_torch.optim import AxonGrowth, Outstar, SynapticStrength, axons
+from laminar_torch.models.laminart.oriented import OrientedCircuit
+from laminar_torch.models.learning import Plasticity
+from laminar_torch.optim import AxonGrowth, Instar, Outstar, SynapticStrength, axons
 from laminar_torch.parameters import NonNegative, Orientations, Positive, Share, parameters
 
 
@@ -45,16 +45,20 @@ class CortexParameters:
     learning: LearningParameters = LearningParameters()
 
 
-class GrowingCortex(Circuit):
-    """A subclass adds the oriented input, and settles."""
+class GrowingCortex(OrientedCircuit):
+    """A subclass adds the oriented input, and settles.
+
+    Any connection may take the place of one of its own. Horizontal weights that have no axons
+    learn as an instar, under the name V.
+    """
 
     params: CortexParameters
     pathways = {
-        "H": ("layer23.horizontal.weight",),
-        "W_plus": ("layer4.inhibition.weight",),
-        "W_minus": ("layer4_interneurons.inhibition.weight",),
-        "T_plus": ("layer23.inhibition.weight",),
-        "T_minus": ("layer23_interneurons.inhibition.weight",),
+        "H": ("layer23.horizontal",),
+        "W_plus": ("layer4.inhibition",),
+        "W_minus": ("layer4_interneurons.inhibition",),
+        "T_plus": ("layer23.inhibition",),
+        "T_minus": ("layer23_interneurons.inhibition",),
         "layer6_to_layer4": ("layer4.layer6_gain", "layer4_interneurons.layer6_gain"),
         "layer4_to_layer23": ("layer23.layer4_gain",),
         "layer23_to_layer6": ("layer6.feedback_gain",),
@@ -91,17 +95,23 @@ class GrowingCortex(Circuit):
             self.layer23_interneurons(interneurons, cells["horizontal"]),
         )
 
+    @property
+    def connections(self) -> dict[str, Connection]:
+        return {
+            "V": self.layer23.horizontal,
+            "W_plus": self.layer4.inhibition,
+            "W_minus": self.layer4_interneurons.inhibition,
+            "T_plus": self.layer23.inhibition,
+            "T_minus": self.layer23_interneurons.inhibition,
+        }
+
     def kernels(self) -> dict[str, Tensor]:
         """U, V, H, W_plus and W_minus as [target, source, dy, dx]; T_plus and T_minus without."""
-        kernels = {
-            "U": self.layer23.horizontal.axons,
-            "V": self.layer23.horizontal.weight,
-            "H": self.layer23.horizontal.kernel(),
-            "W_plus": self.layer4.inhibition.kernel(),
-            "W_minus": self.layer4_interneurons.inhibition.kernel(),
-            "T_plus": self.layer23.inhibition.kernel()[:, :, 0, 0],
-            "T_minus": self.layer23_interneurons.inhibition.kernel()[:, :, 0, 0],
-        }
+        kernels = {name: each.central_kernel() for name, each in self.connections.items()}
+        kernels = {"H": kernels.pop("V"), **kernels}
+        if isinstance(grown := self.layer23.horizontal, GrownKernel):
+            kernels = {"U": grown.axons, "V": grown.weight, **kernels}
+        kernels |= {name: kernels[name].sum((2, 3)) for name in ("T_plus", "T_minus")}
         return {name: kernel.detach().clone() for name, kernel in kernels.items()}
 
     def learning_rates(self) -> dict[str, float]:
@@ -110,51 +120,56 @@ class GrowingCortex(Circuit):
         return rates | dict.fromkeys(inhibitory, rules.inhibitory_rate)
 
     def plasticity(self) -> dict[str, Plasticity]:
-        rules, horizontal = self.params.learning, self.layer23.horizontal
-        gradient = {"length_gain": rules.length_gain, "gradient_width": rules.gradient_width}
-        growth = AxonGrowth(
-            [horizontal.axons],
-            rules.axon_rate,
-            rules.axon_resources,
-            rules.axon_competition,
-            **gradient,
-        )
-        synapses = SynapticStrength(
-            [horizontal], rules.synapse_rate, rules.contact_margin, **gradient
-        )
-        groups: dict[str, dict[str, Any]] = {
+        rules = self.params.learning
+        settings: dict[str, dict[str, Any]] = {
             "W_plus": {
-                "params": [self.layer4.inhibition.weight],
                 "gain": rules.layer4_inhibition_gain,
                 "minimum": 0.0 if rules.clip_layer4_inhibition else None,
             },
-            "W_minus": {"params": [self.layer4_interneurons.inhibition.weight]},
-            "T_plus": {
-                "params": [self.layer23.inhibition.weight],
-                "gain": rules.layer23_inhibition_gain,
-            },
-            "T_minus": {"params": [self.layer23_interneurons.inhibition.weight]},
+            "W_minus": {},
+            "T_plus": {"gain": rules.layer23_inhibition_gain},
+            "T_minus": {},
         }
-        inhibition = Outstar(list(groups.values()), rules.inhibitory_rate)
-        for group in (*growth.param_groups, *synapses.param_groups, *inhibition.param_groups):
-            group["method"] = rules.method
+        weights = {name: each.weight for name, each in self.connections.items() if each.is_plastic}
+        plasticity = self._horizontal_plasticity() if weights.pop("V", None) is not None else {}
+        if weights:
+            groups = [{"params": [weight], **settings[name]} for name, weight in weights.items()]
+            inhibition = Outstar(groups, rules.inhibitory_rate)
+            plasticity |= {name: Plasticity(weight, inhibition) for name, weight in weights.items()}
+        for weight, law in plasticity.values():
+            law.group_of(weight)["method"] = rules.method
+        return plasticity
+
+    def _horizontal_plasticity(self) -> dict[str, Plasticity]:
+        rules, horizontal = self.params.learning, self.connections["V"]
+        if not isinstance(horizontal, GrownKernel):
+            instar = Instar([horizontal.weight], rules.synapse_rate)
+            return {"V": Plasticity(horizontal.weight, instar)}
+        gradient = {"length_gain": rules.length_gain, "gradient_width": rules.gradient_width}
+        limits = rules.axon_resources, rules.axon_competition
+        growth = AxonGrowth([horizontal.axons], rules.axon_rate, *limits, **gradient)
+        synapses = SynapticStrength(
+            [horizontal], rules.synapse_rate, rules.contact_margin, **gradient
+        )
         return {
             "U": Plasticity(horizontal.axons, growth),
             "V": Plasticity(horizontal.weight, synapses),
-            **{name: Plasticity(group["params"][0], inhibition) for name, group in groups.items()},
         }
 
-    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
+    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Any]:
         """The source and target activity of eq. 29, 33 and 35–38."""
         z, m, s = state.layer23, state.layer4_interneurons, state.layer23_interneurons
         y = state.layer4.relu() if self.params.learning.rectify_layer4 else state.layer4
-        measure = partial(SharedKernel.coactivity, boundary=boundary, fused=self.learns_fused(z))
-        horizontal = measure(self.layer23.horizontal, self.layer23.output(z), z)
-        return {
-            "U": horizontal,
-            "V": horizontal,
-            "W_plus": measure(self.layer4.inhibition, m, y),
-            "W_minus": measure(self.layer4_interneurons.inhibition, m, m),
-            "T_plus": measure(self.layer23.inhibition, s, state.horizontal),
-            "T_minus": measure(self.layer23_interneurons.inhibition, s, s),
+        ends = {
+            "V": (self.layer23.output(z), z),
+            "W_plus": (m, y),
+            "W_minus": (m, m),
+            "T_plus": (s, state.horizontal),
+            "T_minus": (s, s),
         }
+        seen = {
+            name: each.statistics(*ends[name], boundary)
+            for name, each in self.connections.items()
+            if each.is_plastic
+        }
+        return {"U": seen["V"], **seen} if isinstance(self.connections["V"], GrownKernel) else seen

@@ -1,27 +1,14 @@
 """The developing laminar circuit, with eight orientations and a front end for photographs."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from laminar_torch import layers
-from laminar_torch.connections import Boundary, Coactivity, skipping_silent_sources
-from laminar_torch.connections.borders import check_boundary
-from laminar_torch.dynamics import Integration, Recorder, StopRule, settle
-from laminar_torch.models.backends import call_obstacle, input_obstacle
-from laminar_torch.models.inputs import (
-    Input,
-    at_start,
-    check_images,
-    continued,
-    like_first,
-    over_time,
-    stop_rule,
-)
+from laminar_torch.connections import Boundary
+from laminar_torch.dynamics import Integration, StopRule
 from laminar_torch.models.laminart.cortex import CortexParameters, GrowingCortex, LearningParameters
-from laminar_torch.models.laminart.labels import channel_labels
 from laminar_torch.parameters import Orientations, parameters
 
 
@@ -74,10 +61,13 @@ class PhotosState(NamedTuple):
 
 
 class Photos(GrowingCortex):
-    """LAMINART's layers 6, 4 and 2/3, behind a fixed, feedforward front end."""
+    """LAMINART's layers 6, 4 and 2/3, behind a fixed, feedforward front end.
+
+    It takes (B, 1, H, W) or RGB (B, 3, H, W) images in [0, 1].
+    """
 
     name = "photos"
-    Parameters = PhotosParameters
+    Parameters, State = PhotosParameters, PhotosState
     params: PhotosParameters
     pathways = {
         **GrowingCortex.pathways,
@@ -101,55 +91,21 @@ class Photos(GrowingCortex):
 
     def front_end(self, images: Tensor, boundary: Boundary = "reflect") -> Tensor:
         """The simple cells' response to grey or RGB images."""
-        check_images(images, self.like, channels=(1, 3))
-        simple = self.simple(self.opponent(images, boundary), boundary)
-        return simple.contiguous(memory_format=torch.channels_last)
+        self.check(images)
+        with self.running(images):
+            return self.sense(images, boundary)
 
-    def forward(
-        self,
-        images: Input,
-        *,
-        steps: int | None = None,
-        boundary: Boundary = "reflect",
-        initial: PhotosState | None = None,
-        stop: StopRule | None = None,
-        recorder: Recorder | None = None,
-    ) -> PhotosState:
-        """Settles on (B, 1, H, W) or RGB (B, 3, H, W) images in [0, 1], as `Laminart` does."""
-        check_boundary(boundary)
-        first, dt = at_start(images), self.params.integration.dt
-        stop = stop_rule(stop or self.params.stop, steps, images)
-        simple_at = over_time(images, lambda now: self.front_end(like_first(now, first), boundary))
-        simple = simple_at(0.0)
-        start = _Integrated(*[torch.zeros_like(simple)] * 3)
-        start = start if initial is None else continued(start, initial)
-        if recorder is not None:
-            recorder.channels = channel_labels(self.params.orientations)
-        fused = self.runs_fused(simple, *start, obstacle=call_obstacle(images))
-        with skipping_silent_sources(fused):
-            final, converged, taken = settle(
-                partial(self._step, boundary=boundary),
-                start,
-                stop,
-                inputs=simple_at,
-                dt=dt,
-                recorder=recorder,
-                observe=lambda now, time: self.populations(now, simple_at(time), boundary),
-                compiled=self.compile_step,
-            )
-            cells = self.populations(final, simple_at((stop.max_steps - 1) * dt), boundary)
-        return PhotosState(**cells, converged=converged, steps=taken)
+    def sense(self, images: Tensor, boundary: Boundary) -> Tensor:
+        return self.simple(self.opponent(images, boundary), boundary)
 
-    def _step(self, now: _Integrated, simple: Tensor, boundary: Boundary) -> _Integrated:
+    def begin(self, simple: Tensor) -> _Integrated:
+        return _Integrated(*[torch.zeros_like(simple)] * 3)
+
+    def step(self, now: _Integrated, simple: Tensor, boundary: Boundary) -> _Integrated:
         def field(at: _Integrated) -> _Integrated:
             return _Integrated(*self.rates(self.populations(at, simple, boundary), boundary))
 
         return self.params.integration.step(field, now)
 
-    def fused_obstacle(self) -> str | None:
-        """Only the kernels' sums are compiled, so a user's layers and hooks run on either path."""
-        return input_obstacle(self.parameters())
-
-    def coactivities(self, state: Any, boundary: Boundary = "reflect") -> dict[str, Coactivity]:
-        with skipping_silent_sources(self.learns_fused(state.layer23)):
-            return super().coactivities(state, boundary)
+    def finish(self, now: _Integrated, simple: Tensor, boundary: Boundary) -> dict[str, Tensor]:
+        return self.populations(now, simple, boundary)

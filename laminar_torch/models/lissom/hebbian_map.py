@@ -5,9 +5,9 @@ from typing import Any
 
 from torch import Tensor
 
-from laminar_torch.connections import Activities, LocalField
-from laminar_torch.errors import InputError
-from laminar_torch.models.circuit import Circuit, Plasticity
+from laminar_torch.connections import LocalField
+from laminar_torch.models.circuit import Circuit
+from laminar_torch.models.learning import Plasticity
 from laminar_torch.optim import NormalisedHebbian
 
 PROJECTIONS = ("afferent", "excitatory", "inhibitory")
@@ -16,7 +16,7 @@ PROJECTIONS = ("afferent", "excitatory", "inhibitory")
 class HebbianMap(Circuit):
     """A subclass makes the three fields, and settles."""
 
-    pathways = {name: (f"{name}.weight",) for name in PROJECTIONS}
+    pathways = {name: (name,) for name in PROJECTIONS}
     adjustable = frozenset({"excitatory.radius", *(f"{name}.rate" for name in PROJECTIONS)})
     afferent: LocalField
     excitatory: LocalField
@@ -46,15 +46,8 @@ class HebbianMap(Circuit):
         law = NormalisedHebbian(groups, rates["afferent"])
         return {name: Plasticity(field.weight, law) for name, field in fields.items()}
 
-    def _coactivities(self, retina: Tensor, cortex: Tensor) -> dict[str, Activities]:
-        lateral = Activities(cortex, cortex, self.learns_fused(cortex))
-        afferent = lateral._replace(pre=retina)
-        return {"afferent": afferent, "excitatory": lateral, "inhibitory": lateral}
-
-    def _arrays(self, retina: Tensor, cortex: tuple[int, ...]) -> tuple[Any, ...]:
-        """The fields for compiled loops, which check no bounds."""
-        fields, lateral = self.fields.values(), (cortex, 1, cortex, "clip")
-        sheets = [(each.source, each.channels, each.target, each.edge) for each in fields]
-        if sheets != [(retina.shape[2:], retina.shape[1], cortex, "clip"), lateral, lateral]:
-            raise InputError("a connection was replaced by one of another shape; use backend torch")
-        return tuple(each.arrays() for each in fields)
+    def _coactivities(self, retina: Tensor, cortex: Tensor) -> dict[str, Any]:
+        return {
+            name: field.statistics(retina if name == "afferent" else cortex, cortex)
+            for name, field in self.fields.items()
+        }

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,24 +9,17 @@ import torch
 from torch import Tensor
 
 from laminar_torch.connections import Boundary, LocalField
-from laminar_torch.connections.borders import check_boundary
-from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
 from laminar_torch.layers import OnOff
-from laminar_torch.models.backends import call_obstacle, module_obstacle
-from laminar_torch.models.circuit import Circuit, Plasticity
-from laminar_torch.models.inputs import (
-    Input,
-    at_start,
-    check_retinal_images,
-    continued,
-    over_time,
-)
+from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.lissom.parameters import LissomParameters
 from laminar_torch.system.memory import require_memory
 
-_SETTLED = StopRule()
+
+class _Drive(NamedTuple):
+    retina: Tensor
+    afferent: Tensor
 
 
 class _Sheet(NamedTuple):
@@ -45,15 +37,20 @@ class LissomState(NamedTuple):
 
 
 class Lissom(HebbianMap):
-    """η = σ(Σξμ + γ_e·ΣEη − γ_i·ΣIη), for a fixed number of steps (eq. 1–2)."""
+    """η = σ(Σξμ + γ_e·ΣEη − γ_i·ΣIη), for a fixed number of steps (eq. 1–2).
+
+    It takes (B, eyes, h, w) images of `input_shape`; one channel is shown to both eyes. `steps=0`
+    gives the first response, of eq. 1. `boundary` is for the ON/OFF front end.
+    """
 
     name = "lissom"
-    Parameters = LissomParameters
+    Parameters, State = LissomParameters, LissomState
     params: LissomParameters
     adjustable = HebbianMap.adjustable.union(
         ("lower_threshold", "upper_threshold", "settling_steps", "prune"),
         (f"{name}.gain" for name in PROJECTIONS),
     )
+    fewest_steps = 0
     alive: Tensor  # 0 at lesioned cells
     sighted: Tensor  # 0 at the receptors of a scotoma
 
@@ -83,89 +80,41 @@ class Lissom(HebbianMap):
     def input_shape(self) -> tuple[int, int, int]:
         return self.params.eyes, *self.params.retina_shape
 
-    def forward(
-        self,
-        images: Input,
-        *,
-        steps: int | None = None,
-        boundary: Boundary = "reflect",
-        initial: LissomState | None = None,
-        stop: StopRule | None = None,
-        recorder: Recorder | None = None,
-    ) -> LissomState:
-        """Settles on (B, eyes, h, w) images of `input_shape`. One channel is shown to both eyes.
+    @property
+    def ending(self) -> int:
+        return self.params.settling_steps
 
-        It takes `params.settling_steps`, unless `steps` or `stop` says otherwise. `steps=0` gives
-        the first response, of eq. 1. `boundary` is for the ON/OFF front end.
-        """
-        check_boundary(boundary)
-        retina = self._retina(at_start(images), boundary)
-        if steps is None and stop is None:
-            steps = self.params.settling_steps
-        rule = stop or _SETTLED
-        if steps not in (None, 0) and (stop or not isinstance(steps, int) or steps < 0):
-            rule = rule.fixed(steps)
-        obstacle = call_obstacle(images, recorder=recorder, stop=stop, initial=initial)
-        if self.runs_fused(retina, obstacle=obstacle):
-            return self._settle_fused(retina, int(steps or 0))
-        drive = self._drive(retina)
-        start = _Sheet(self._squash(drive))
-        start = start if initial is None else continued(start, initial)
-        if steps == 0:
-            none = torch.zeros(len(drive), dtype=torch.int64, device=drive.device)
-            return LissomState(retina, drive, start.activity, none > 0, none)
-        rule = rule if steps is None else rule.fixed(steps)
-        retina_at = over_time(images, partial(self._retina, boundary=boundary))
-        drive_at = (lambda t: self._drive(retina_at(t))) if callable(images) else (lambda t: drive)
-        final, converged, taken = settle(
-            self._step, start, rule, inputs=drive_at, recorder=recorder, compiled=self.compile_step
-        )
-        end = rule.max_steps - 1
-        return LissomState(retina_at(end), drive_at(end), final.activity, converged, taken)
-
-    def probe(self, images: Tensor) -> Tensor:
-        """The afferent input, which maps are measured on, as thresholds would hide weak tuning."""
-        return self(images, steps=0).afferent
-
-    def _retina(self, images: Any, boundary: Boundary) -> Tensor:
-        check_retinal_images(images, self.input_shape, self.sighted)
+    def sense(self, images: Tensor, boundary: Boundary) -> _Drive:
         copies = self.params.eyes // images.shape[1]
         if self.params.on_off.enabled:
             images = self.on_off(images, boundary)
-        return (images if copies == 1 else images.repeat(1, copies, 1, 1)) * self.sighted
+        retina = (images if copies == 1 else images.repeat(1, copies, 1, 1)) * self.sighted
+        return _Drive(retina, self.params.afferent.gain * self.afferent(retina))
 
-    def _drive(self, retina: Tensor) -> Tensor:
-        return self.params.afferent.gain * self.afferent(retina)
+    def begin(self, drive: _Drive) -> _Sheet:
+        return _Sheet(self._squash(drive.afferent))
+
+    def step(self, now: _Sheet, drive: _Drive, boundary: Boundary) -> _Sheet:
+        params = self.params
+        total = drive.afferent.add(self.excitatory(now.activity), alpha=params.excitatory.gain)
+        # A cell that is under its threshold stays so, however much it is inhibited.
+        inhibition = self.inhibitory(now.activity, mask=total > params.lower_threshold)
+        return _Sheet(self._squash(total.sub(inhibition, alpha=params.inhibitory.gain)))
+
+    def finish(self, now: _Sheet, drive: _Drive, boundary: Boundary) -> dict[str, Tensor]:
+        return drive._asdict() | now._asdict()
+
+    def observe(self, now: _Sheet, drive: _Drive, boundary: Boundary) -> dict[str, Tensor]:
+        return now._asdict()
 
     def _squash(self, total: Tensor) -> Tensor:
         """σ, the piecewise linear sigmoid."""
         lower, upper = self.params.lower_threshold, self.params.upper_threshold
         return ((total - lower) / (upper - lower)).clamp(0, 1) * self.alive
 
-    def _step(self, now: _Sheet, drive: Tensor) -> _Sheet:
-        total = drive.add(self.excitatory(now.activity), alpha=self.params.excitatory.gain)
-        total = total.sub(self.inhibitory(now.activity), alpha=self.params.inhibitory.gain)
-        return _Sheet(self._squash(total))
-
-    def _settle_fused(self, retina: Tensor, steps: int) -> LissomState:
-        from laminar_torch.fused.lissom import settle
-
-        params, alive = self.params, self.alive.numpy()
-        gains = [getattr(params, name).gain for name in PROJECTIONS]
-        gains += [params.lower_threshold, params.upper_threshold]
-        lit, constants = retina.detach().contiguous().numpy(), np.array(gains, np.float32)
-        job = self._arrays(retina, alive.shape), lit, alive, constants, steps
-        drive, activity, change = settle(*job, torch.get_num_threads())
-        results = (
-            drive,
-            activity,
-            (change < _SETTLED.tolerance) & (steps > 0),
-            np.full(len(drive), steps),
-        )
-        return LissomState(retina, *map(torch.from_numpy, results))
-
-    def fused_obstacle(self) -> str | None:
-        return module_obstacle(self, {Lissom, LocalField}, skipped=self.on_off)
+    def probe(self, images: Tensor) -> Tensor:
+        """The afferent input, which maps are measured on, as thresholds would hide weak tuning."""
+        return self(images, steps=0).afferent
 
     def plasticity(self) -> dict[str, Plasticity]:
         return self._plasticity(power=self.params.afferent.power)
@@ -217,8 +166,7 @@ class Lissom(HebbianMap):
         `rates` replaces some of the present ones, by projection, as stated for size 192.
         """
         changes = {f"{name}.rate": rate for name, rate in (rates or {}).items()}
-        learner = copy.copy(self)  # shares the weights, which only the result's copy changes
-        learner.params = self.adjusted(self.params, changes)
-        model = Circuit.adapted(learner, images)
-        model.params = self.params
+        model = copy.deepcopy(self)
+        model.params = self.adjusted(self.params, changes)
+        model._adapt(images).params = self.params
         return model

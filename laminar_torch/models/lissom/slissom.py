@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -11,15 +11,14 @@ from pydantic import Field
 from torch import Tensor
 
 from laminar_torch.connections import Boundary, LocalField, normalise
-from laminar_torch.connections.borders import check_boundary
-from laminar_torch.connections.local_field import WEAKEST
 from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.errors import InputError
+from laminar_torch.fused.wiring import WEAKEST
 from laminar_torch.layers import SpikingCellParameters, SpikingCells, leaky_sum
-from laminar_torch.models.backends import call_obstacle, module_obstacle
-from laminar_torch.models.circuit import Plasticity
-from laminar_torch.models.inputs import Input, at_start, check_retinal_images, continued, over_time
+from laminar_torch.models.fingerprints import is_built_of
+from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.hebbian_map import PROJECTIONS, HebbianMap
+from laminar_torch.models.stepping import Viewing, is_tuned
 from laminar_torch.parameters import Count, NonNegative, parameters
 from laminar_torch.system.memory import require_memory
 
@@ -92,12 +91,14 @@ class Slissom(HebbianMap):
     """σ = γ_a·Σξμ + γ_e·ΣηE − γ_i·ΣηI, on leaky sums of spikes (eq. 6).
 
     Once a scene has outlasted the settling steps, inhibition learns at every step (eq. 7). Those
-    weights belong to the state, so the model stays as it was.
+    weights belong to the state, so the model stays as it was. A receptor at 1 spikes at every step.
     """
 
     name = "slissom"
-    Parameters = SlissomParameters
+    Parameters, State = SlissomParameters, SlissomState
     params: SlissomParameters
+    readouts = ("objects",)
+    least_input = 0
 
     def __init__(self, params: SlissomParameters | None = None) -> None:
         super().__init__(params)
@@ -128,58 +129,24 @@ class Slissom(HebbianMap):
     def viewing_time(self) -> float:
         return 500
 
-    def forward(
-        self,
-        images: Input,
-        *,
-        steps: int | None = None,
-        boundary: Boundary = "reflect",
-        initial: SlissomState | None = None,
-        stop: StopRule | None = None,
-        recorder: Recorder | None = None,
-    ) -> SlissomState:
-        """Shows (B, 1, size, size) images for `steps`; a receptor at 1 spikes at every step."""
-        check_boundary(boundary)
+    @property
+    def ending(self) -> int:
+        return self.params.settling_steps
+
+    def viewing(self, boundary: Boundary, stop: StopRule | None, steps: int | None) -> Viewing:
         if stop is not None:
             raise InputError("spiking never comes to rest; say how long with steps=, not stop=")
-        first = self._retina(at_start(images))
-        rule = StopRule().fixed(self.params.settling_steps if steps is None else steps)
-        start = self._rest(first, rule.max_steps)
-        start = start if initial is None else continued(start, initial)
-        obstacle = call_obstacle(images, recorder=recorder)
-        retina_at = over_time(images, self._retina)
-        if self.runs_fused(first, obstacle=obstacle):
-            final, spikes = self._spike_fused(first, start, rule.max_steps)
-        else:
-            train: list[Tensor] = []
+        return super().viewing(boundary, stop, steps)
 
-            def step(now: _Integrators, retina: Tensor) -> _Integrators:
-                later = advance(now, retina)
-                train.append(later.recent[:, :1].clone())
-                return later
-
-            advance = torch.compile(self._step, fullgraph=True) if self.compile_step else self._step
-            final = settle(step, start, rule, inputs=retina_at, recorder=recorder, observe=_seen)[0]
-            spikes = torch.cat(train, 1)
-        taken = torch.full_like(final.age, rule.max_steps)
-        rate = final.recent.mean(1, keepdim=True)
-        return SlissomState(retina_at(rule.max_steps - 1), spikes, rate, *final, taken < 0, taken)
-
-    def _retina(self, images: Tensor) -> Tensor:
-        check_retinal_images(images, self.input_shape, self.afferent.weight, least=0)
-        return images
-
-    def _rest(self, retina: Tensor, steps: int) -> _Integrators:
+    def begin(self, retina: Tensor) -> _Integrators:
         count, weight, silent = len(retina), self.inhibitory.weight, torch.zeros_like(retina)
-        size = 8 * (count * weight.numel() + steps * retina.numel())
-        require_memory(size, f"{count} scenes of {steps} steps", "show fewer, or for less long")
         recent = silent.expand(-1, self.params.rate_window, -1, -1)
         age = torch.zeros(count, dtype=torch.int64, device=retina.device)
         return _Integrators(
             silent, silent, silent, silent, recent, weight.expand(count, *weight.shape), age
         )
 
-    def _step(self, now: _Integrators, retina: Tensor) -> _Integrators:
+    def step(self, now: _Integrators, retina: Tensor, boundary: Boundary) -> _Integrators:
         params = self.params
         afferent_trace = leaky_sum(now.afferent_trace, retina, params.afferent.decay)
         inhibition = (self.inhibitory.patches(now.inhibitory_trace) * now.inhibition).sum((3, 4, 5))
@@ -206,25 +173,70 @@ class Slissom(HebbianMap):
         before, after = (each.sum((3, 4, 5), keepdim=True) for each in (weights, grown))
         return (grown * (before / after.clamp(min=WEAKEST))).clamp(min=WEAKEST) * (weights > 0)
 
-    def _spike_fused(
-        self, retina: Tensor, start: _Integrators, steps: int
-    ) -> tuple[_Integrators, Tensor]:
-        from laminar_torch.fused.slissom import spike
+    def observe(self, now: _Integrators, retina: Tensor, boundary: Boundary) -> dict[str, Tensor]:
+        sheets = dict(zip(now._fields[:4], now, strict=False))
+        return sheets | {"spikes": now.recent[:, :1], "rate": now.recent.mean(1, keepdim=True)}
 
-        params, shape = self.params, self.input_shape[1:]
+    def settled(self, start: Any, drive: Any, viewing: Viewing, compiled: Any) -> SlissomState:
+        if not (drive.is_cpu and is_tuned(start, drive) and self._is_as_built()):
+            return self.played(start, lambda time: drive, viewing, None, None)
+        from laminar_torch.fused.cpu.slissom import spike
+
+        params, steps = self.params, self._length(drive, viewing)
         synapses = [getattr(params, name) for name in PROJECTIONS]
         gains = [each.gain for each in synapses]
         kept = [math.exp(-each.decay) for each in (*synapses, self.spiking.params)]
         limits = self.spiking.params.threshold, params.inhibitory.scene_rate
         state = [each.detach().numpy().copy() for each in start]
-        spikes = np.zeros((len(retina), steps, *shape), np.float32)
+        spikes = np.zeros((len(drive), steps, *drive.shape[2:]), np.float32)
         constants = np.array([*gains, *kept, *limits], np.float32)
-        arrays, lit = self._arrays(retina, shape), retina.detach().contiguous().numpy()
-        spike(arrays, lit, constants, params.settling_steps, spikes, *state)
-        return _Integrators._make(map(torch.from_numpy, state)), torch.from_numpy(spikes)
+        fields = tuple(
+            (each.weight.detach().contiguous().numpy(), each.top.numpy(), each.left.numpy())
+            for each in self.fields.values()
+        )
+        lit = drive.detach().contiguous().numpy()
+        spike(fields, lit, constants, params.settling_steps, spikes, *state)
+        final = _Integrators._make(map(torch.from_numpy, state))
+        return _state(final, drive, torch.from_numpy(spikes))
 
-    def fused_obstacle(self) -> str | None:
-        return module_obstacle(self, {Slissom, LocalField, SpikingCells})
+    def _is_as_built(self) -> bool:
+        """Whether the hand-written loop applies. A graph cannot hold weights in its state."""
+        if torch.compiler.is_compiling() or not is_built_of(self, _OWN_PARTS):
+            return False
+        size = self.input_shape[1:]
+        return all(
+            (field.source, field.target, field.edge) == (size, size, "clip")
+            and field.weight.shape == (*size, 1, field.side, field.side)
+            for field in self.fields.values()
+        )
+
+    def played(
+        self,
+        start: Any,
+        drive_at: Callable[[float], Any],
+        viewing: Viewing,
+        compiled: Any,
+        recorder: Recorder | None,
+    ) -> SlissomState:
+        """It also keeps each step's spikes."""
+        steps, boundary, train = self._length(start.fatigue, viewing), viewing.boundary, []
+
+        def step(now: _Integrators, retina: Tensor) -> _Integrators:
+            later = self.step(now, retina, boundary)
+            train.append(later.recent[:, :1].clone())
+            return later
+
+        def observe(now: _Integrators, time: float) -> dict[str, Tensor]:
+            return self.observe(now, drive_at(time), boundary)
+
+        end = settle(step, start, steps=steps, inputs=drive_at, recorder=recorder, observe=observe)
+        return _state(end.state, drive_at(steps - 1), torch.cat(train, 1))
+
+    def _length(self, sheet: Tensor, viewing: Viewing) -> int:
+        count, steps = len(sheet), viewing.span[1]
+        size = 8 * (count * self.inhibitory.weight.numel() + steps * sheet.numel())
+        require_memory(size, f"{count} scenes of {steps} steps", "show fewer, or for less long")
+        return steps
 
     def plasticity(self) -> dict[str, Plasticity]:
         return self._plasticity(power=2, root=self.params.afferent.root)
@@ -237,7 +249,9 @@ class Slissom(HebbianMap):
         self.excitatory.shrink(self.params.excitatory.radius)
 
 
-def _seen(now: _Integrators, time: float) -> dict[str, Tensor]:
-    """What a recorder may keep: the sheets."""
-    sheets = dict(zip(now._fields[:4], now, strict=False))
-    return sheets | {"spikes": now.recent[:, :1].clone(), "rate": now.recent.mean(1, keepdim=True)}
+_OWN_PARTS = {Slissom, LocalField, SpikingCells}
+
+
+def _state(final: _Integrators, retina: Tensor, spikes: Tensor) -> SlissomState:
+    steps, rate = torch.full_like(final.age, spikes.shape[1]), final.recent.mean(1, keepdim=True)
+    return SlissomState(retina, spikes, rate, *final, steps < 0, steps)

@@ -1,8 +1,8 @@
 """A laminar ring with synaptic and axonal delays (Yazdanbakhsh & Grossberg 2004)."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import torch
@@ -10,8 +10,7 @@ from pydantic import Field
 from torch import Tensor
 
 from laminar_torch.connections import Boundary, DelayedKernel
-from laminar_torch.connections.borders import check_boundary
-from laminar_torch.dynamics import DelayLine, Integration, Recorder, StopRule, settle
+from laminar_torch.dynamics import DelayLine, Integration, Recorder
 from laminar_torch.errors import InputError
 from laminar_torch.layers import (
     RingLayer4,
@@ -21,17 +20,8 @@ from laminar_torch.layers import (
     RingLayer23,
     RingLayer23Parameters,
 )
-from laminar_torch.models.backends import call_obstacle, module_obstacle
 from laminar_torch.models.circuit import Circuit
-from laminar_torch.models.inputs import (
-    Input,
-    at_start,
-    check_retinal_images,
-    continued,
-    over_time,
-    stop_rule,
-)
-from laminar_torch.parameters import NonNegative, Positive, overridden, parameters
+from laminar_torch.parameters import NonNegative, Positive, parameters
 from laminar_torch.system.memory import require_memory
 
 # Each population's number of channels, in the order in which they are stacked.
@@ -42,18 +32,6 @@ POPULATIONS = {
     "layer23": 1,
     "layer23_interneurons": 2,
 }
-# docs/synchrony.md gives each change's reason.
-PRESETS: dict[str, dict[str, Any]] = {
-    "printed": {},
-    "repaired": {
-        "prefactor": False,
-        "lgn_gain": 0.2,
-        "layer6": {"tau": 20},
-        "layer4": {"subtractive": True, "tau": 20, "interneuron_tau": 7, "reach": 4},
-        "layer23": {"floor": 0.7, "tau": 30, "interneuron_tau": 8},
-    },
-}
-_SETTLED = StopRule()
 
 
 @parameters
@@ -80,12 +58,6 @@ class SynchronyParameters:
         if self.integration.method == "rk4":
             raise ValueError("delayed signals hold for a step; use one of the Euler methods")
 
-    @property
-    def preset(self) -> str | None:
-        """The preset that has exactly these values, if there is one."""
-        paper = SynchronyParameters()
-        return next((name for name in PRESETS if overridden(paper, PRESETS[name]) == self), None)
-
 
 class Pasts(NamedTuple):
     """What is on its way, as (batch, time, channel, 1, cell), newest first."""
@@ -111,11 +83,15 @@ class SynchronyState(NamedTuple):
 
 
 class Synchrony(Circuit):
-    """Layers 6, 4 and 2/3 of one row of cells, closed into a ring (eq. 1–6). It does not learn."""
+    """Layers 6, 4 and 2/3 of one row of cells, closed into a ring (eq. 1–6). It does not learn.
+
+    A call shows (B, 1, 1, cell) LGN input for `params.duration`.
+    """
 
     name = "synchrony"
-    Parameters = SynchronyParameters
+    Parameters, State = SynchronyParameters, SynchronyState
     params: SynchronyParameters
+    least_input = 0
     pathways = {
         "horizontal": ("layer23.horizontal_gain",),
         "layer23_to_layer6": ("layer6.layer23_gain",),
@@ -183,44 +159,17 @@ class Synchrony(Circuit):
             self.lobes.line.start(sent["layer23"]),
         )
 
-    def forward(
-        self,
-        images: Input,
-        *,
-        steps: int | None = None,
-        boundary: Boundary = "wrap",
-        initial: SynchronyState | None = None,
-        stop: StopRule | None = None,
-        recorder: Recorder | None = None,
-    ) -> SynchronyState:
-        """Shows (B, 1, 1, cell) LGN input for `params.duration`, from rest or from `initial`."""
-        check_boundary(boundary)
-        first, integration = self._lgn(at_start(images)), self.params.integration
-        if steps is None and stop is None:
-            steps = integration.steps(self.params.duration)
-        rest = self._pasts(first[:, None].new_zeros(len(first), 1, 6, *first.shape[2:]))
-        start = rest if initial is None else continued(rest, initial)
-        # A movie's later frames may ask for gradients.
-        fused = self.runs_fused(first, *start, obstacle=call_obstacle(images))
-        final, converged, taken = settle(
-            self._fused_step() if fused else self._step,
-            start,
-            stop_rule(stop or _SETTLED, steps, images),
-            inputs=over_time(images, self._lgn),
-            dt=integration.dt,
-            recorder=recorder,
-            observe=lambda now, time: _present(now),
-            compiled=self.compile_step,
-        )
-        return SynchronyState(
-            **_present(final), **final._asdict(), converged=converged, steps=taken
-        )
+    @property
+    def ending(self) -> int:
+        return self.steps_in(self.params.duration)
 
-    def _lgn(self, images: Tensor) -> Tensor:
-        check_retinal_images(images, self.input_shape, self.like, least=0)
+    def sense(self, images: Tensor, boundary: Boundary) -> Tensor:
         return self.params.lgn_gain * images
 
-    def _step(self, now: Pasts, lgn: Tensor) -> Pasts:
+    def begin(self, lgn: Tensor) -> Pasts:
+        return self._pasts(lgn.new_zeros(len(lgn), 1, sum(POPULATIONS.values()), *lgn.shape[2:]))
+
+    def step(self, now: Pasts, lgn: Tensor, boundary: Boundary) -> Pasts:
         six, four, _, two, flanks = _unstacked(self.synapse(now.synaptic)[:, 0].relu()).values()
         rates = (
             self.layer6(lgn, four, two),
@@ -235,34 +184,11 @@ class Synchrony(Circuit):
             self.lobes.line.push(now.horizontal, later[3].relu()),
         )
 
-    def _fused_step(self) -> Callable[[Pasts, Tensor], Pasts]:
-        from laminar_torch.fused.synchrony import step
+    def finish(self, now: Pasts, lgn: Tensor, boundary: Boundary) -> dict[str, Tensor]:
+        return _present(now) | now._asdict()
 
-        six, four, two = self.layer6.params, self.layer4.params, self.layer23.params
-        taus = six.tau, four.tau, four.interneuron_tau, two.tau, *[two.interneuron_tau] * 2
-        gains = [six.layer4_gain, six.layer23_gain]
-        gains += [four.layer6_gain, four.interneuron_gain, four.inhibition, four.mutual_inhibition]
-        gains += [two.layer4_gain, two.horizontal_gain, two.inhibition, two.mutual_inhibition]
-        lines = self.synapse, self.surround.line, self.lobes.line
-        constants = (
-            tuple((each.newer.numpy(), each.older.numpy(), each.share.numpy()) for each in lines),
-            (self.surround.weight.numpy(), self.lobes.weight.numpy()),
-            np.array([*gains, two.floor], np.float32),
-            (self.params.integration.dt / np.array(taus)).astype(np.float32),
-            four.subtractive,
-        )
-
-        def advance(now: Pasts, lgn: Tensor) -> Pasts:
-            drive, *pasts = (each.detach().contiguous().numpy() for each in (lgn, *now))
-            return Pasts._make(map(torch.from_numpy, step(tuple(pasts), drive, *constants)))
-
-        return advance
-
-    def fused_obstacle(self) -> str | None:
-        if self.params.integration.method != "euler":
-            return "it integrates by euler alone"
-        parts = {RingLayer6, RingLayer4, RingLayer23, DelayLine, DelayedKernel}
-        return module_obstacle(self, {Synchrony, *parts})
+    def observe(self, now: Pasts, lgn: Tensor, boundary: Boundary) -> dict[str, Tensor]:
+        return _present(now)
 
 
 def _unstacked(stacked: Tensor) -> dict[str, Tensor]:
@@ -270,5 +196,4 @@ def _unstacked(stacked: Tensor) -> dict[str, Tensor]:
 
 
 def _present(pasts: Pasts) -> dict[str, Tensor]:
-    """A copy, so that a recording does not keep every past alive."""
-    return _unstacked(pasts.synaptic[:, 0].clone())
+    return _unstacked(pasts.synaptic[:, 0])

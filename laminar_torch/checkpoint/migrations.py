@@ -1,0 +1,38 @@
+"""Brings the contents of an earlier format up to the present one."""
+
+from collections.abc import Callable
+from typing import Any
+
+_PATCHES = {"height": 30, "width": 30, "max_side": 512, "gain": 2.0, "colour": False}
+_PATCHES |= {"turns": 0, "zoom": 1.0}
+# Format 1 left out each setting that had its default, so those defaults are kept here.
+_STIMULI_OF_FORMAT_1: dict[str, dict[str, Any]] = {
+    "folder": _PATCHES,
+    "photographs": {"path": "scikit-image", **_PATCHES},
+    "noise": {"height": 30, "width": 30, "amplitude": 1.0, "sigma": 0.5},
+    "rectangles": {"height": 30, "width": 30, "count": 7, "background": 1.0, "brightest": 2.0}
+    | {"stop_probability": 0.1, "rotated": False},
+    "spontaneous": {"height": 26, "width": 26, "eyes": 2, "threshold": 1.645, "gain": 0.5}
+    | {"graded": True, "sigma": 0.0, "eye_correlation": 0.0},
+    "bars": {"height": 24, "width": 24, "count": 1, "length": 7.5, "thickness": 1.5},
+    "spots": {"height": 24, "width": 24, "count": 1, "smallest": 3.0, "largest": 3.0, "eyes": 1}
+    | {"spread": 1.0, "length": None},
+    "squares": {"height": 11, "width": 11, "side": 3, "count": 1},
+}
+
+
+def _from_format_1(contents: dict[str, Any]) -> dict[str, Any]:
+    """Its laws stay a list, by position, as only the model can name them; see `training.laws`."""
+    if (training := contents["training"]) is None:
+        return contents
+    phases, record = training["development"]["stage"]["phases"], training["record"]
+    stimuli = {
+        name: dict(_STIMULI_OF_FORMAT_1.get(phase["stimulus"].get("name"), {}))
+        for name, phase in phases.items()
+    }
+    record = record | {"compiled": record["backend"] == "fused"}
+    return contents | {"training": training | {"record": record, "stimuli": stimuli}}
+
+
+# By the format that each one reads. It gives the next.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}

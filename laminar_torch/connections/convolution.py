@@ -1,0 +1,91 @@
+"""conv2d in true float32, and with weight gradients that a CPU can afford."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+
+def exact_float32(like: Tensor) -> AbstractContextManager[None]:
+    """Within it, cuDNN repeats its results, and rounds to TF32 only if matrix products may too.
+
+    Its own default is TF32, so that setting cannot tell whether the user asked.
+    """
+    return _exact_cudnn() if like.is_cuda and not torch.compiler.is_compiling() else nullcontext()
+
+
+@contextmanager
+def _exact_cudnn() -> Iterator[None]:
+    cudnn: Any = torch.backends.cudnn
+    before = cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark
+    asked = torch.backends.cuda.matmul.fp32_precision == "tf32"
+    cudnn.conv.fp32_precision = "tf32" if asked else "ieee"
+    cudnn.deterministic, cudnn.benchmark = True, False
+    try:
+        yield
+    finally:
+        cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark = before
+
+
+def convolve(padded: Tensor, kernel: Tensor) -> Tensor:
+    """conv2d without padding."""
+    learns = kernel.requires_grad and torch.is_grad_enabled() and kernel.is_cpu
+    if learns and not (torch.compiler.is_compiling() or torch.is_autocast_enabled("cpu")):
+        return _Convolution.apply(padded, kernel)
+    with exact_float32(padded):
+        return functional.conv2d(padded, kernel)
+
+
+def by_transform(sheets: Tensor, kernel: Tensor, size: Sequence[int]) -> Tensor:
+    """`convolve` round a torus of that size, by Fourier transform."""
+    # Transforms of half precision are missing or inexact.
+    kind = torch.promote_types(sheets.dtype, torch.float32)
+    kernels = torch.fft.fft(torch.fft.rfft(kernel.to(kind), size[1]), size[0], -2).conj_physical()
+    spectra = torch.fft.rfft2(sheets.to(kind), size)
+    total = spectra[:, :1] * kernels[:, 0]
+    for source in range(1, kernel.shape[1]):
+        total = total.addcmul(spectra[:, source, None], kernels[:, source])
+    return torch.fft.irfft2(total, size).to(sheets.dtype)
+
+
+def quick_length(least: int) -> int:
+    """The next length that has only small factors."""
+    lengths = [odd << shift for odd in (1, 3, 5, 7, 9, 15, 21, 25, 35) for shift in range(1, 24)]
+    return min([each for each in lengths if each >= least])
+
+
+class _Convolution(torch.autograd.Function):
+    """On a CPU, torch's own gradient for a 25×25 kernel costs 250 forward passes."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(padded: Tensor, kernel: Tensor) -> Tensor:
+        return functional.conv2d(padded, kernel)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Tensor, Tensor], output: Tensor) -> None:
+        context.save_for_backward(*inputs)
+        context.save_for_forward(*inputs)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor]:  # type: ignore[override]
+        padded, kernel = context.saved_tensors
+        (rows, columns), to_source = kernel.shape[2:], None
+        if context.needs_input_grad[0]:
+            turned = kernel.transpose(0, 1).flip(2, 3)
+            to_source = functional.conv2d(gradient, turned, padding=(rows - 1, columns - 1))
+        if rows * columns == 1:
+            products = gradient.flatten(2) @ padded.flatten(2).mT
+            return to_source, products.sum(0).view_as(kernel)
+        size = [quick_length(side) for side in padded.shape[2:]]
+        sums = by_transform(padded.transpose(0, 1), gradient.transpose(0, 1), size)
+        return to_source, sums[..., :rows, :columns].transpose(0, 1)
+
+    @staticmethod
+    def jvp(context: Any, of_source: Tensor, of_kernel: Tensor) -> Tensor:  # type: ignore[override]
+        padded, kernel = context.saved_tensors
+        return functional.conv2d(of_source, kernel) + functional.conv2d(padded, of_kernel)

@@ -1,0 +1,108 @@
+"""A function of sheets, compiled for a device."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.utils._pytree import tree_flatten, tree_leaves, tree_unflatten
+
+from laminar_torch.dynamics.stopping import StopRule, population
+from laminar_torch.fused import mode
+from laminar_torch.fused.graph import Uncompilable
+from laminar_torch.fused.tracing import Shape, Trace, computed, trace
+
+
+class Stopping(NamedTuple):
+    """A `StopRule` for a packed state."""
+
+    limit: float  # of one step's change
+    mean: bool
+    least: int
+    most: int
+    watched: tuple[tuple[int, int], ...]  # where each watched population starts and ends
+
+
+class Packing:
+    """Lays a tree of (batch, …) sheets side by side in one (batch, cells) tensor."""
+
+    def __init__(self, tree: Any) -> None:
+        leaves, self.structure = tree_flatten(tree)
+        self.shapes = _shapes(leaves)
+        self.sizes = [math.prod(shape) for shape in self.shapes]
+
+    def packed(self, tree: Any) -> Tensor:
+        return torch.cat([each.flatten(1) for each in tree_leaves(tree)], 1)
+
+    def unpacked(self, flat: Tensor) -> Any:
+        parts = zip(flat.split_with_sizes(self.sizes, 1), self.shapes, strict=True)
+        leaves = [part.contiguous().view(len(flat), *shape) for part, shape in parts]
+        return tree_unflatten(leaves, self.structure)
+
+    @functools.lru_cache(64)  # noqa: B019  (a packing is a few numbers)
+    def stopping(self, stop: StopRule, dt: float, steps: int | None) -> Stopping:
+        spans = list(itertools.pairwise(itertools.accumulate(self.sizes, initial=0)))
+        numbered = tree_unflatten(range(len(spans)), self.structure)
+        watched = numbered if stop.watch is None else population(numbered, stop.watch)
+        limits = stop.tolerance * dt, stop.norm == "mean", *map(int, stop.span(steps))
+        return Stopping(*limits, tuple(spans[each] for each in tree_leaves(watched)))
+
+
+class Program:
+    """`function(state, inputs)`, from trees of sheets to another. It raises `Uncompilable`.
+
+    It reads the weights anew in each call. All else that the function used is fixed.
+    """
+
+    def __init__(self, function: Callable[[Any, Any], Any], state: Any, inputs: Any) -> None:
+        self.state, given, like = Packing(state), Packing(inputs), tree_leaves(state)[0]
+
+        def on_leaves(now: list[Tensor], drive: list[Tensor]) -> list[Tensor]:
+            trees = (
+                tree_unflatten(now, self.state.structure),
+                tree_unflatten(drive, given.structure),
+            )
+            result = function(*trees)
+            self.result = Packing(result)
+            return tree_leaves(result)
+
+        with mode.tuned(False):
+            first, second = (
+                trace(on_leaves, self.state.shapes, given.shapes, like.device) for _ in range(2)
+            )
+        if not _same(first, second):
+            raise Uncompilable("it does something else each time that it is called")
+        self.weights = first.weights
+        self.constants = torch.tensor(first.constants or [0], dtype=torch.float32, device="cpu")
+        self.constants = self.constants.to(like.device)
+        layout = first.nodes, len(given.shapes), first.members, sum(self.result.sizes)
+        self.machine = mode.target(like).machine(*layout)
+
+    def buffers(self, inputs: Any) -> list[Tensor]:
+        """The constants, inputs and weights, as the machine reads them."""
+        tensors = [*tree_leaves(inputs), *map(computed, self.weights)]
+        return [self.constants, *(each.contiguous() for each in tensors)]
+
+    def __call__(self, state: Tensor, inputs: Any) -> Any:
+        """The function's result on a packed state."""
+        return self.result.unpacked(self.machine.run(state, self.buffers(inputs)))
+
+
+def _shapes(leaves: Sequence[Any]) -> list[Shape]:
+    for each in leaves:
+        if not isinstance(each, Tensor) or each.dim() < 3 or each.dtype != torch.float32:
+            raise Uncompilable("its state, input or result holds more than float32 sheets")
+    return [tuple(each.shape[1:]) for each in leaves]
+
+
+def _same(first: Trace, second: Trace) -> bool:
+    if first._replace(weights=()) != second._replace(weights=()):
+        return False
+    return all(map(_equal, tree_leaves(first.weights), tree_leaves(second.weights)))
+
+
+def _equal(a: Any, b: Any) -> bool:
+    return a is b or bool(a.equal(b) if isinstance(a, Tensor) else a == b)

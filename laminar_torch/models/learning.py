@@ -1,0 +1,146 @@
+"""The one learning step: settle, take each connection's statistics, and step the laws."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from laminar_torch.connections import Activities, Boundary, Connection
+from laminar_torch.dynamics import StopRule
+from laminar_torch.errors import unknown
+from laminar_torch.fused import mode
+from laminar_torch.models import divergence, inputs, stepping
+from laminar_torch.optim import LocalLaw
+
+if TYPE_CHECKING:
+    from laminar_torch.models.circuit import Circuit
+
+# What is done once a block, here or by Lightning, costs a good part of a step.
+BLOCK_IMAGES = 25
+
+# Takes what one rank saw and its settling steps, and gives those of the whole batch.
+Exchange = Callable[[dict[str, Any], Tensor], tuple[dict[str, Any], Tensor]]
+
+
+class Plasticity(NamedTuple):
+    """A kernel that learns, and its law. Several kernels may share one law."""
+
+    weight: Tensor
+    law: LocalLaw
+
+
+class Course(NamedTuple):
+    """Which kernels learn, and how the model is shown its images."""
+
+    plastic: tuple[str, ...]
+    boundary: Boundary = "reflect"
+    stop: StopRule | None = None
+
+
+class Learner:
+    """Teaches a model by its own laws."""
+
+    def __init__(self, model: "Circuit") -> None:
+        self.model, self.plasticity = model, model.plasticity()
+        self.laws = list(dict.fromkeys(each.law for each in self.plasticity.values()))
+        self.replays = model.backend != "torch"  # whether a GPU replays the learning step as graphs
+        self.taken = 0  # learning steps
+        self.obstacle: str | None = None  # why the latest of them took a slower path than asked
+        self._replay: Any = None
+        self._restless = False
+        self._check_at: int | None = None
+
+    def take(self, fused: bool, compiled: bool) -> None:
+        """Chooses its path. Compiling the definition means replaying it, on a GPU."""
+        self.model.backend = "auto" if fused else "torch"
+        self.model.compile_step = None if compiled and fused else False
+        self.replays = compiled or fused
+
+    @torch.no_grad()
+    def settled(self, images: Tensor, course: Course) -> Any:
+        """The state that a learning step would learn from."""
+        with self.model.running(images, lasting=True):
+            if self._call_obstacle():
+                return self.model(images, boundary=course.boundary, stop=course.stop)
+            return self.model.settled(*self.start(images, course))
+
+    @torch.no_grad()
+    def learn(
+        self,
+        batches: Tensor,
+        course: Course,
+        exchange: Exchange | None = None,
+        meanwhile: Callable[[], Any] = lambda: None,
+    ) -> float:
+        """Takes a step for each of (steps, B, C, H, W) batches. Gives the mean settling steps.
+
+        `meanwhile` is work for the host, which is done while a GPU may still be busy.
+        """
+        with self.model.running(batches, lasting=True):
+            self.obstacle = self._call_obstacle()
+            if self.obstacle is None:
+                self.model.check(batches.flatten(0, 1))
+                inputs.check_kind(batches, self.model.like, "images")
+            if self.obstacle is None and self.replays and mode.has_graphs(batches):
+                from laminar_torch.models.replay import Replay
+
+                self._replay = self._replay or Replay(self)
+                return self._replay.learn(batches, course, exchange, meanwhile)
+            total = sum(self.careful_step(images, course, exchange) for images in batches)
+        meanwhile()
+        return total / len(batches)
+
+    def _call_obstacle(self) -> str | None:
+        """Why each step must go through the model's own call."""
+        model = self.model
+        if not model.has_plain_call():
+            return f"{type(model).__name__} has its own forward, or a hook"
+        model.programs.refresh(model)
+        self._check_at = self.taken + 1
+        return "the model changes itself as it learns" if self._restless else None
+
+    def careful_step(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
+        """A step that is refused, before any law acts, if the activity has run away."""
+        call = partial(self.model, images, boundary=course.boundary, stop=course.stop)
+        direct = self.model.has_plain_call() and not self._restless
+        state = self.model.settled(*self.start(images, course)) if direct else call()
+        divergence.check_activity(self.model, state, call)
+        steps = self.teach(state, course, exchange)
+        self.taken += 1
+        if direct and self.taken == self._check_at:
+            self._restless = not self.model.programs.is_current(self.model)
+        return sum(steps.tolist()) / len(steps)
+
+    def start(self, images: Tensor, course: Course) -> tuple[Any, Any, stepping.Viewing, Any]:
+        """The arguments of the model's `settled`."""
+        model, compiled = self.model, None
+        viewing = model.viewing(course.boundary, course.stop, None)
+        drive = model.sense(images, course.boundary)
+        start = model.begin(drive)
+        if model.compile_step is not False and viewing.span[1] and stepping.is_tuned(start, drive):
+            compiled = model.programs.compiled(model, start, drive, course.boundary)
+            self.obstacle = model.programs.obstacle
+        return start, drive, viewing, compiled
+
+    def teach(self, state: Any, course: Course, exchange: Exchange | None = None) -> Tensor:
+        """Steps the laws on a settled state. Gives the whole batch's settling steps."""
+        every, steps = self.model.coactivities(state, course.boundary), state.steps
+        for name in every.keys() - self.plasticity.keys():
+            raise unknown("kernel in coactivities():", name, self.plasticity)
+        seen = {name: every[name] for name in course.plastic if name in every}
+        if exchange is not None:
+            seen, steps = exchange(seen, steps)
+        for name, statistics in seen.items():
+            weight, law = self.plasticity[name]
+            if isinstance(statistics, Activities) and statistics.field is None:
+                statistics = statistics._replace(field=self._owner(weight))
+            law.accumulate(weight, statistics)
+        for law in self.laws:
+            law.step()
+        return steps
+
+    def _owner(self, weight: Tensor) -> Connection | None:
+        connections = (each for each in self.model.modules() if isinstance(each, Connection))
+        return next((each for each in connections if each.weight is weight), None)
