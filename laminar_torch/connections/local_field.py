@@ -166,8 +166,7 @@ class LocalField(Connection):
         return Activities(pre, post, self)
 
     def lesson(self, seen: Activities) -> Lesson:
-        """For the tuned operators of laws."""
-        self.joining(seen.pre, seen.post, "wrap")
+        """For the tuned operators of laws, once `joining` has checked the shapes."""
         return Lesson(self.incoming, self.weight, self.top, self.left, seen.pre, seen.post)
 
     @torch.no_grad()

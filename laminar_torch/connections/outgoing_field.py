@@ -42,7 +42,6 @@ class OutgoingField(LocalField):
         return Coactivity(backwards.product, backwards.post, backwards.pre, "outgoing")
 
     def lesson(self, seen: Activities) -> Lesson:
-        self.joining(seen.pre, seen.post, "wrap")
         return Lesson(self.incoming, self.weight, self.top, self.left, seen.post, seen.pre)
 
     def kernel_at(self, row: int, column: int) -> Tensor:

@@ -33,14 +33,20 @@ class Packing:
         leaves, self.structure = tree_flatten(tree)
         self.shapes = _shapes(leaves)
         self.sizes = [math.prod(shape) for shape in self.shapes]
+        strides = [[math.prod(shape[i + 1 :]) for i in range(len(shape))] for shape in self.shapes]
+        starts = itertools.accumulate(self.sizes, initial=0)
+        self._layout = list(zip(self.shapes, strides, starts, strict=False))
 
     def packed(self, tree: Any) -> Tensor:
-        return torch.cat([each.flatten(1) for each in tree_leaves(tree)], 1)
+        return torch.cat([each.flatten(1) for each in leaves_of(tree)], 1)
 
     def unpacked(self, flat: Tensor) -> Any:
-        parts = zip(flat.split_with_sizes(self.sizes, 1), self.shapes, strict=True)
-        leaves = [part.contiguous().view(len(flat), *shape) for part, shape in parts]
-        return tree_unflatten(leaves, self.structure)
+        batch, (stride, _), first = len(flat), flat.stride(), flat.storage_offset()
+        leaves = [
+            flat.as_strided((batch, *shape), (stride, *strides), first + start)
+            for shape, strides, start in self._layout
+        ]
+        return self.structure.unflatten(leaves if batch == 1 else map(Tensor.contiguous, leaves))
 
     @functools.lru_cache(64)  # noqa: B019  (a packing is a few numbers)
     def stopping(self, stop: StopRule, dt: float, steps: int | None) -> Stopping:
@@ -83,12 +89,20 @@ class Program:
 
     def buffers(self, inputs: Any) -> list[Tensor]:
         """The constants, inputs and weights, as the machine reads them."""
-        tensors = [*tree_leaves(inputs), *map(computed, self.weights)]
+        tensors = [*leaves_of(inputs), *map(computed, self.weights)]
         return [self.constants, *(each.contiguous() for each in tensors)]
 
     def __call__(self, state: Tensor, inputs: Any) -> Any:
         """The function's result on a packed state."""
         return self.result.unpacked(self.machine.run(state, self.buffers(inputs)))
+
+
+def leaves_of(tree: Any) -> list[Any]:
+    """`tree_leaves`, but quick for what most states are: a tensor, or a tuple of them."""
+    if isinstance(tree, Tensor):
+        return [tree]
+    is_flat = isinstance(tree, tuple) and all(isinstance(each, Tensor) for each in tree)
+    return list(tree) if is_flat else tree_leaves(tree)
 
 
 def _shapes(leaves: Sequence[Any]) -> list[Shape]:

@@ -87,12 +87,11 @@ def is_self_contained(model: nn.Module) -> bool:
 
 def is_built_of(model: nn.Module, kinds: set[type]) -> bool:
     """Whether the model has only those very classes, with no hook and no method replaced."""
-    if Fingerprint(model).hooked():
+    parts = [each for each in model._modules.values() if each is not None]
+    if any(each._forward_hooks or each._forward_pre_hooks for each in parts) or has_global_hooks():
         return False
-    return all(
-        type(part) in kinds and not any(map(callable, vars(part).values()))
-        for part in model.modules()
-    )
+    is_own = type(model) in kinds and not any(map(callable, vars(model).values()))
+    return is_own and all(is_built_of(each, kinds) for each in parts)
 
 
 @functools.cache

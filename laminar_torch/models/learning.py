@@ -49,7 +49,7 @@ class Learner:
         self.taken = 0  # learning steps
         self.obstacle: str | None = None  # why the latest of them took a slower path than asked
         self._replay: Any = None
-        self._restless = False
+        self._restless = self._compiles = self._is_direct = False
         self._check_at: int | None = None
 
     def take(self, fused: bool, compiled: bool) -> None:
@@ -80,6 +80,7 @@ class Learner:
         """
         with self.model.running(batches, lasting=True):
             self.obstacle = self._call_obstacle()
+            self._is_direct = self.obstacle is None
             if self.obstacle is None:
                 self.model.check(batches.flatten(0, 1))
                 inputs.check_kind(batches, self.model.like, "images")
@@ -98,31 +99,33 @@ class Learner:
         if not model.has_plain_call():
             return f"{type(model).__name__} has its own forward, or a hook"
         model.programs.refresh(model)
+        self._compiles = model.compile_step is not False and model.runs_fused()
         self._check_at = self.taken + 1
         return "the model changes itself as it learns" if self._restless else None
 
     def careful_step(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
         """A step that is refused, before any law acts, if the activity has run away."""
         call = partial(self.model, images, boundary=course.boundary, stop=course.stop)
-        direct = self.model.has_plain_call() and not self._restless
+        direct = self._is_direct
         state = self.model.settled(*self.start(images, course)) if direct else call()
         divergence.check_activity(self.model, state, call)
         steps = self.teach(state, course, exchange)
         self.taken += 1
         if direct and self.taken == self._check_at:
             self._restless = not self.model.programs.is_current(self.model)
+            self._is_direct = not self._restless
         return sum(steps.tolist()) / len(steps)
 
     def start(self, images: Tensor, course: Course) -> tuple[Any, Any, stepping.Viewing, Any]:
         """The arguments of the model's `settled`."""
-        model, compiled = self.model, None
+        model = self.model
         viewing = model.viewing(course.boundary, course.stop, None)
-        drive = model.sense(images, course.boundary)
-        start = model.begin(drive)
-        if model.compile_step is not False and viewing.span[1] and stepping.is_tuned(start, drive):
-            compiled = model.programs.compiled(model, start, drive, course.boundary)
+        if self._compiles and viewing.span[1]:
+            start, drive, compiled = model.programs.opened(model, images, course.boundary)
             self.obstacle = model.programs.obstacle
-        return start, drive, viewing, compiled
+            return start, drive, viewing, compiled
+        drive = model.sense(images, course.boundary)
+        return model.begin(drive), drive, viewing, None
 
     def teach(self, state: Any, course: Course, exchange: Exchange | None = None) -> Tensor:
         """Steps the laws on a settled state. Gives the whole batch's settling steps."""

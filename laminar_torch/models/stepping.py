@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
-from laminar_torch.connections import Boundary
+from laminar_torch.connections import Boundary, WideKernel
 from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.dynamics.settling import Settled
 from laminar_torch.fused import mode
 from laminar_torch.fused.graph import Uncompilable
-from laminar_torch.fused.programs import Program
+from laminar_torch.fused.programs import Program, leaves_of
 from laminar_torch.models.fingerprints import Fingerprint, is_self_contained
 
 if TYPE_CHECKING:
@@ -42,6 +42,14 @@ class Compiled(NamedTuple):
     finish: Program | None
 
 
+class Opening(NamedTuple):
+    """How a learning step on images of one shape starts."""
+
+    begin: Program | None  # from the images to the first state and the drive
+    compiled: Compiled | None
+    obstacle: str | None
+
+
 class Programs:
     """A model's compiled steps, for as long as the model stays as it was. A copy has none."""
 
@@ -49,7 +57,7 @@ class Programs:
         self.fingerprint: Fingerprint | None = None
         self.self_contained = False
         self.obstacle: str | None = None  # why the latest step was not compiled
-        self._known: dict[Any, Compiled | str] = {}
+        self._known: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Programs, ()
@@ -95,9 +103,29 @@ class Programs:
         self.obstacle = known if isinstance(known, str) else None
         return None if self.obstacle else known
 
+    def opened(self, model: "Circuit", images: Tensor, boundary: Boundary) -> tuple[Any, Any, Any]:
+        """The first state, the drive, and `compiled`. In a run, the start is worth compiling too."""
+
+        def begin(images: Tensor, _: Any = None, __: Any = None) -> tuple[Any, Any]:
+            drive = model.sense(images, boundary)
+            return model.begin(drive), drive
+
+        key = "opening", boundary, images.shape[1:]
+        if key not in self._known:
+            first, self.obstacle = begin(images), None
+            compiled = self.compiled(model, *first, boundary) if is_tuned(first) else None
+            # A transform is far quicker than the same sums, and a program holds none.
+            is_wide = any(isinstance(each, WideKernel) for each in model.modules())
+            program = _program(begin, images, (), boundary) if compiled and not is_wide else ""
+            program = program if isinstance(program, Program) and self.is_current(model) else None
+            self._known[key] = Opening(program, compiled, self.obstacle)
+        program, compiled, self.obstacle = self._known[key]
+        flat = images.contiguous().flatten(1)
+        return *(program(flat, ()) if program else begin(images)), compiled
+
 
 def is_tuned(*trees: Any) -> bool:
-    leaves = (each for each in tree_leaves(trees) if isinstance(each, Tensor))
+    leaves = (each for tree in trees for each in leaves_of(tree) if isinstance(each, Tensor))
     return mode.is_tuned(*(each for each in leaves if each.is_floating_point()))
 
 

@@ -27,6 +27,7 @@ class _Tracking(LocalLaw):
 
     def accumulate(self, weight: Tensor, coactivity: Coactivity | Activities) -> None:
         if isinstance(coactivity, Activities) and self._is_tuned(weight, coactivity):
+            coactivity.field.joining(coactivity.pre, coactivity.post, "wrap")
             self.state[weight].setdefault("activities", []).append(coactivity)
         else:
             super().accumulate(weight, coactivity)

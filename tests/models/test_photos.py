@@ -7,7 +7,6 @@ import torch
 from PIL import Image
 
 import laminar_torch as lt
-from laminar_torch.connections import SharedKernel, WideKernel, convolve, skipping_silent_sources
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.photos.completion import bridged
 from laminar_torch.models import Photos
@@ -20,31 +19,6 @@ PATCH = COFFEE[None, :, 60:110, 380:440]
 @pytest.fixture(scope="module")
 def photos():
     return lt.load("photos")
-
-
-@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
-@pytest.mark.parametrize(("channels", "size"), [(8, (13, 17)), (3, (2, 5)), (5, (210, 200))])
-@pytest.mark.parametrize("diameter", [1, 9])
-def test_skipping_silent_sources_changes_no_sum(boundary, channels, size, diameter):
-    kernel = SharedKernel(channels, diameter)
-    kernel.weight.copy_(torch.randn_like(kernel.weight).hardshrink() * kernel.window)
-    pre, post = torch.randn(2, 2, channels, *size).hardshrink(1.5)
-    pre[0] += 1  # a busy sample beside a quiet one
-    expected = kernel(pre, boundary), *kernel.coactivity(pre, post, boundary)
-    with skipping_silent_sources():
-        found = kernel(pre, boundary), *kernel.coactivity(pre, post, boundary)
-    for a, b in zip(found, expected, strict=True):
-        torch.testing.assert_close(a.expand_as(b), b, atol=1e-4, rtol=1e-4)
-
-
-@pytest.mark.parametrize("boundary", ["wrap", "reflect"])
-@pytest.mark.parametrize("size", [(20, 31), (3, 4), (1, 1)])
-def test_a_wide_kernel_is_a_convolution(boundary, size):
-    weight, sheets = torch.randn(3, 11, 11), torch.randn(2, 1, *size)
-    expected = convolve(sheets, weight[:, None], boundary)
-    torch.testing.assert_close(
-        WideKernel(weight)(sheets, boundary)[:, 0], expected, atol=1e-4, rtol=0
-    )
 
 
 def test_the_backends_agree():

@@ -8,7 +8,7 @@ import laminar_torch as lt
 from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.experiments import Subject
 from laminar_torch.experiments.synchrony import contours, paper
-from laminar_torch.models.synchrony.model import POPULATIONS, PRESETS, Synchrony
+from laminar_torch.models.synchrony.model import POPULATIONS, Synchrony
 from tests.helpers import assert_same_state
 
 
@@ -52,9 +52,9 @@ def stacked(state):
 
 
 @pytest.mark.parametrize("backend", ["torch", "fused"])
-@pytest.mark.parametrize("preset", PRESETS)
-def test_the_ring_follows_the_equations(preset, backend):
-    model = Synchrony.build({**PRESETS[preset], "size": 12})
+@pytest.mark.parametrize("name", ["synchrony", "synchrony_printed"])
+def test_the_ring_follows_the_equations(name, backend):
+    model = lt.load(name, {"size": 12})
     model.backend = backend
     lgn, start = model.contour(gap=[3, 4]), model.random_start([1])
     expected = literal(model.params, lgn.flatten().numpy(), stacked(start), 150)
@@ -91,13 +91,8 @@ def test_a_run_in_two_parts_or_in_a_batch_is_the_same_run():
     assert whole.layer23.equal(parts.layer23) and whole.layer23.equal(batch.layer23[1:])
 
 
-@pytest.mark.parametrize(
-    ("name", "preset"), [("synchrony", "repaired"), ("synchrony_printed", "printed")]
-)
-def test_the_shipped_checkpoints_are_the_presets(name, preset):
-    params = lt.load(name).params
-    assert params == Synchrony.build(PRESETS[preset]).params and params.preset == preset
-    assert lt.load(name, {"size": 30}).params.preset is None
+def test_the_printed_ring_has_the_default_parameters():
+    assert lt.load("synchrony_printed").params == Synchrony().params != lt.load("synchrony").params
 
 
 def oscillates(model):

@@ -17,8 +17,10 @@ from laminar_torch.fused.planning import Kernel, plan
 from laminar_torch.fused.programs import Stopping
 from laminar_torch.fused.wiring import Size, Stencil
 
-# With fewer cells in a sheet, waking a second thread takes longer than it saves.
-_WORTH_SHARING = 64 * 64
+# A smaller sheet stays in the cache whole.
+_WORTH_BANDS = 64 * 64
+# With fewer shared kernels' cells, a second thread only contends with torch's, which are spinning.
+_WORTH_SHARING = 256 * 256
 _BAND_ROWS = 32
 _FIELD_ROWS = 8
 _ONCE = Stopping(0.0, False, 1, 1, ())
@@ -32,7 +34,6 @@ class Machine:
     ) -> None:
         self.inputs, self.members, self.size = inputs, members, size
         kernels, self.scratch = plan(nodes, sums_apart=True)
-        self.shares = max(kernel.size[0] * kernel.size[1] for kernel in kernels) >= _WORTH_SHARING
         self.room, self._places = 0, list[Place]()
         self._prepared: dict[Any, tuple[list[Place], Any]] = {}
         phases: list[list[Any]] = []
@@ -46,6 +47,8 @@ class Machine:
         sizes = [len(phase) for phase in phases]
         self.jobs["needs"] = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
         self.places = np.array(self._places, np.int64)
+        cells = max(kernel.size[0] * kernel.size[1] for kernel in kernels)
+        self.shares = cells >= (_WORTH_BANDS if jobs.SUM_FIELDS in self.jobs["kind"] else _WORTH_SHARING)
 
     def run(self, state: Tensor, buffers: Sequence[Tensor]) -> Tensor:
         """One (batch, cells) output, from a packed state and the constants, inputs and weights."""
@@ -163,7 +166,7 @@ def _part(job: Any, first: int = 0, last: int = 0, kind: int | None = None) -> A
 def _bands(size: Size, rows: int) -> list[tuple[int, int]]:
     """They do not depend on the number of threads, so that the result does not either."""
     height, width = size
-    rows = rows if height * width >= _WORTH_SHARING and width >= BLOCK_COLUMNS else height
+    rows = rows if height * width >= _WORTH_BANDS and width >= BLOCK_COLUMNS else height
     return [(first, min(first + rows, height)) for first in range(0, height, rows)]
 
 

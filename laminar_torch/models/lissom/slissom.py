@@ -192,7 +192,7 @@ class Slissom(HebbianMap):
         constants = np.array([*gains, *kept, *limits], np.float32)
         fields = tuple(
             (each.weight.detach().contiguous().numpy(), each.top.numpy(), each.left.numpy())
-            for each in self.fields.values()
+            for each in (self.afferent, self.excitatory, self.inhibitory)
         )
         lit = drive.detach().contiguous().numpy()
         spike(fields, lit, constants, params.settling_steps, spikes, *state)
@@ -201,10 +201,8 @@ class Slissom(HebbianMap):
 
     def _is_as_built(self) -> bool:
         """Whether the hand-written loop applies. A graph cannot hold weights in its state."""
-        if torch.compiler.is_compiling() or not is_built_of(self, _OWN_PARTS):
-            return False
         size = self.input_shape[1:]
-        return all(
+        return is_built_of(self, _OWN_PARTS) and all(
             (field.source, field.target, field.edge) == (size, size, "clip")
             and field.weight.shape == (*size, 1, field.side, field.side)
             for field in self.fields.values()

@@ -1,0 +1,96 @@
+"""What the benchmarks time. It uses only names that every release has, so it runs on any of them.
+
+Run by itself, it reads one JSON request for `seconds_per_image` from each line, and answers it.
+"""
+
+import dataclasses
+import json
+import logging
+import sys
+import time
+from typing import Any, NamedTuple
+
+import torch
+
+import laminar_torch as lt
+from laminar_torch.training import Execution, Run, TrainerOptions, read_training
+from laminar_torch.training.fit import fit
+
+
+class OwnLayer23(lt.layers.Layer23):
+    pass
+
+
+class OwnLaminart(lt.models.Laminart):
+    name = "own_laminart"
+
+    def __init__(self, params: Any = None) -> None:
+        super().__init__(params)
+        self.layer23 = OwnLayer23(self.params.layer23, self.params.orientations)
+
+
+class OwnLissom(lt.models.Lissom):
+    name = "own_lissom"
+
+
+class Case(NamedTuple):
+    """The last phase of a shipped checkpoint goes on, for about a second of a CPU's time."""
+
+    checkpoint: str
+    images: int
+    model: str | None = None
+
+
+COLUMNS = "subplate", "binocular", "layer4", "clusters", "layer6", "interlaminar", "eye_opening"
+STAGES = {
+    "layer23": Case("layer23", 600),
+    **{name: Case(name, 1000) for name in ("lissom_orientation", "lissom_ocular", "lissom_size")},
+    "slissom": Case("slissom", 1500),
+    **{name: Case(name, 500) for name in COLUMNS},
+    "photos": Case("photos", 25),
+}
+CHANGED = {
+    "layer23, a subclassed layer": Case("layer23", 600, "own_laminart"),
+    "a subclass of Lissom": Case("lissom_orientation", 1000, "own_lissom"),
+    "a map of one's own": Case("lissom_orientation", 1000, "own_map"),
+}
+
+
+def adult_run(case: Case, images: int) -> Run:
+    saved = lt.checkpoint.read(case.checkpoint)
+    development, record = read_training(saved)
+    phase = dataclasses.replace(development.stage.phase(record.phase or ""), images=images)
+    phases = {"adult": dataclasses.replace(phase, parameters={})}
+    stage = dataclasses.replace(development.stage, phases=phases, schedule={}, until=None)
+    if case.model == "own_map":
+        from own_map import OwnMap
+
+        model: Any = OwnMap.like_lissom(saved.build())
+    else:
+        model = saved._replace(model=case.model or saved.model).build()
+    return Run(dataclasses.replace(development, stage=stage, model={}), model)
+
+
+def seconds_per_image(name: str, images: int, device: str = "cpu", **settings: Any) -> float:
+    """Of whole learning steps under Lightning, without the first block and without reports."""
+    run, marks = adult_run((STAGES | CHANGED)[name], 10**6), []
+    learn = run.learn
+
+    def timed(block: Any, *rest: Any) -> None:
+        learn(block, *rest)
+        if device == "cuda":
+            torch.cuda.synchronize()
+        marks.append((run.record.images, time.perf_counter()))
+
+    run.learn = timed  # type: ignore[method-assign, assignment]
+    run.record.history.append({"images": 0})
+    trainer = TrainerOptions(device, 1, False, 25 + images)  # type: ignore[arg-type]
+    fit(run, Execution(trainer=trainer, reports=1, **settings))
+    (first, began), (last, ended) = marks[0], marks[-1]
+    return (ended - began) / (last - first)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.INFO)
+    for line in sys.stdin:
+        print(seconds_per_image(**json.loads(line)), flush=True)
