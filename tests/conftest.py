@@ -8,6 +8,9 @@ import laminar_torch as lt
 from laminar_torch.cli import evaluate, train
 from laminar_torch.system.processes import thread_limits
 
+if not torch.cuda.is_available():  # Triton reads it as it is imported
+    os.environ.setdefault("TRITON_INTERPRET", "1")
+
 ROOT = Path(__file__).parents[1]
 
 

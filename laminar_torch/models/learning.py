@@ -62,7 +62,7 @@ class Learner:
     def settled(self, images: Tensor, course: Course) -> Any:
         """The state that a learning step would learn from."""
         with self.model.running(images, lasting=True):
-            if self._call_obstacle():
+            if self.look_at_the_model():
                 return self.model(images, boundary=course.boundary, stop=course.stop)
             return self.model.settled(*self.start(images, course))
 
@@ -79,7 +79,7 @@ class Learner:
         `meanwhile` is work for the host, which is done while a GPU may still be busy.
         """
         with self.model.running(batches, lasting=True):
-            self.obstacle = self._call_obstacle()
+            self.obstacle = self.look_at_the_model()
             self._is_direct = self.obstacle is None
             if self.obstacle is None:
                 self.model.check(batches.flatten(0, 1))
@@ -93,8 +93,8 @@ class Learner:
         meanwhile()
         return total / len(batches)
 
-    def _call_obstacle(self) -> str | None:
-        """Why each step must go through the model's own call."""
+    def look_at_the_model(self) -> str | None:
+        """Notes how it now is. Gives why each step must go through its own call, if it must."""
         model = self.model
         if not model.has_plain_call():
             return f"{type(model).__name__} has its own forward, or a hook"

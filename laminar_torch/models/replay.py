@@ -28,7 +28,7 @@ class Replay:
         self.key: Any = None
         self.rehearsals = 0
         self.obstacle: str | None = None
-        self.graphs: _Graphs | None = None
+        self.graphs: Graphs | None = None
 
     def learn(
         self,
@@ -52,7 +52,7 @@ class Replay:
         weights = [each.weight for each in learner.plasticity.values()]
         small = exchange is None and sum(each.nbytes for each in weights) <= _BACKED_UP
         before = [each.clone() for each in weights] if small else None
-        self.graphs = self.graphs or _Graphs(learner, batches[0], course, exchange is None)
+        self.graphs = self.graphs or Graphs(learner, batches[0], course, exchange is None)
         self.graphs.tally.zero_()
         for images in batches[done:]:
             self.graphs.step(images, exchange)
@@ -120,7 +120,7 @@ def _call(model: Circuit, images: Tensor, course: Course) -> Callable[..., Any]:
     return lambda **options: model(images, boundary=course.boundary, stop=course.stop, **options)
 
 
-class _Graphs:
+class Graphs:
     """A fixed number of steps is one graph. Otherwise a middle one repeats until all have stopped."""
 
     def __init__(self, learner: Learner, images: Tensor, course: Course, alone: bool) -> None:

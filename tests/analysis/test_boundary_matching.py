@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from laminar_torch import analysis
 from laminar_torch.errors import InputError
-from laminar_torch.fused.matching import match
+from laminar_torch.fused.cpu.matching import match
 
 
 def line(*columns, rows=slice(20, 120)):

@@ -34,7 +34,8 @@ class LateMask:
 
     def __init__(self, stopped: Tensor) -> None:
         self.stopped = stopped
-        self.copies = torch.empty(2, len(stopped), dtype=stopped.dtype, pin_memory=True)
+        shape, pinned = (2, len(stopped)), stopped.is_cuda
+        self.copies = torch.empty(shape, dtype=stopped.dtype, device="cpu", pin_memory=pinned)
         self.events = torch.cuda.Event(), torch.cuda.Event()
 
     def repeat(self, stretch: Callable[[], Any], steps: int) -> None:
