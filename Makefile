@@ -4,10 +4,10 @@ ifndef OUT
 OUT := runs/layer23/$(shell date +%Y-%m-%d_%H-%M-%S)
 endif
 
-.PHONY: run test test-full lint benchmark setup
+.PHONY: run test test-full lint benchmark benchmark-gpu setup
 
 run: setup
-	$(BIN)/python train.py stage=layer23 backend=fused "out=$(OUT)"
+	$(BIN)/python train.py stage=layer23 "out=$(OUT)"
 	$(BIN)/python -m laminar_torch.cli.samples "$(OUT)/inputs"
 	$(BIN)/python evaluate.py "input=$(OUT)/inputs/gap.png" "ckpt=$(OUT)/last.ckpt" "out=$(OUT)/pictures"
 	$(BIN)/python evaluate.py "input=$(OUT)/inputs/camera.png" "out=$(OUT)/pictures"
@@ -30,11 +30,17 @@ lint: setup
 	$(BIN)/lint-imports
 
 benchmark: setup
-	$(BIN)/python benchmarks/training_step.py
+	$(BIN)/python benchmarks/stages.py
+	$(BIN)/python benchmarks/auto.py
+	$(BIN)/python benchmarks/gradients.py
 	$(BIN)/python benchmarks/lissom.py
-	$(BIN)/python benchmarks/columns.py
 	$(BIN)/python benchmarks/photos.py
 	$(BIN)/python benchmarks/sweep.py
+
+benchmark-gpu: setup
+	$(BIN)/python benchmarks/stages.py --device cuda --rounds 1
+	$(BIN)/python benchmarks/photos.py --device cuda
+	$(BIN)/python benchmarks/large_map.py --device cuda --max-time 00:00:02:00
 
 setup: .venv/installed
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 from torch import Tensor
 
 import laminar_torch as lt
-from laminar_torch.connections import Coactivity, LocalField, Thresholds
+from laminar_torch.connections import Coactivity, Connection, LocalField, Thresholds
 from laminar_torch.models import Circuit, LissomParameters, Plasticity
 
 
@@ -27,11 +27,15 @@ class OwnMap(Circuit):
 
     def __init__(self, params: Any = None) -> None:
         super().__init__(params)
-        retina, cortex, radii = self.params.retina_shape, self.params.cortex_shape, self.params.radii
+        retina, cortex, radii = (
+            self.params.retina_shape,
+            self.params.cortex_shape,
+            self.params.radii,
+        )
         self.afferent = LocalField(retina, cortex, radii[0])
         self.excitatory = LocalField(cortex, cortex, radii[1])
         self.inhibitory = LocalField(cortex, cortex, radii[2])
-        self.threshold = Thresholds((1, *cortex), self.params.lower_threshold)
+        self.threshold = Thresholds((1, cortex[0], cortex[1]), self.params.lower_threshold)
 
     @classmethod
     def like_lissom(cls, lissom: Any) -> Self:
@@ -41,7 +45,8 @@ class OwnMap(Circuit):
 
     @property
     def input_shape(self) -> tuple[int, int, int]:
-        return 1, *self.params.retina_shape
+        height, width = self.params.retina_shape
+        return 1, height, width
 
     @property
     def ending(self) -> int:
@@ -72,6 +77,9 @@ class OwnMap(Circuit):
 
     def coactivities(self, state: Any, boundary: Any = "reflect") -> dict[str, Any]:
         return {
-            name: part.statistics(state.retina if name == "afferent" else state.activity, state.activity)
+            name: part.statistics(
+                state.retina if name == "afferent" else state.activity, state.activity
+            )
             for name, part in self.named_children()
+            if isinstance(part, Connection)
         }

@@ -78,7 +78,7 @@ def test_a_flipped_bit_in_the_weights(saved, adult):
     ("changes", "message"),
     [
         ({"format": "other"}, "not a laminar-torch checkpoint"),
-        ({"format_version": 2}, "upgrade laminar-torch"),
+        ({"format_version": 3}, "upgrade laminar-torch"),
         ({"model": "os.system"}, "not registered"),
         ({"weights": {}}, "absent"),
         ({"weights": None}, "damaged"),
@@ -133,3 +133,53 @@ def test_a_run_folder_with_a_shipped_name_is_not_passed_over_in_silence(
     lt.save(lt.load("synchrony"), "layer23/last.ckpt")
     assert lt.load("./layer23").name == "synchrony" and not caplog.text
     assert lt.load("layer23").name == "laminart" and "write ./layer23" in caplog.text
+
+
+class OwnLayer23(lt.layers.Layer23):
+    pass
+
+
+def swap_a_layer(model):
+    model.layer23 = OwnLayer23(model.layer23.params, 2)
+
+
+def swap_a_connection(model):
+    model.layer4.inhibition = lt.connections.SharedKernel(2, 5)
+
+
+def add_a_part(model):
+    model.layer6.extra = torch.nn.ReLU()
+
+
+def replace_a_method(model):
+    model.layer23.output = torch.relu
+
+
+def change_a_fixed_kernel(model):
+    model.retina.surround.weight.mul_(0.9)
+
+
+@pytest.mark.parametrize(
+    "change", [swap_a_layer, swap_a_connection, add_a_part, replace_a_method, change_a_fixed_kernel]
+)
+def test_a_model_that_would_load_as_another_is_refused(adult, change, tmp_path):
+    change(adult)
+    with pytest.raises(lt.InputError, match="would not be this model.*subclass of Laminart"):
+        lt.save(adult, tmp_path / "a.ckpt")
+    with pytest.raises(lt.InputError, match="would not be this model"):
+        adult.with_parameters({})
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_layer_that_a_subclass_swaps_comes_back(adult, tmp_path, monkeypatch):
+    monkeypatch.setattr(lt.models.MODELS, "_entries", dict(lt.models.MODELS._entries))
+
+    class Own(lt.models.Laminart):
+        name = "own"
+
+        def __init__(self, params=None):
+            super().__init__(params)
+            swap_a_layer(self)
+
+    lt.save(Own().double(), tmp_path / "a.ckpt")
+    assert type(lt.load(tmp_path / "a.ckpt").layer23) is OwnLayer23

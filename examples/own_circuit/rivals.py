@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 import laminar_torch as lt
 from laminar_torch.connections import Coactivity, conv2d_coactivity
-from laminar_torch.dynamics import Integration, Rate, settle
+from laminar_torch.dynamics import Integration, Rate
 from laminar_torch.experiments import UNTRAINED, Claim, Measurement, Panels, Paper, Subject, above
 from laminar_torch.models import Circuit, Plasticity
 from laminar_torch.parameters import Count, NonNegative, Positive, parameters
@@ -47,6 +47,11 @@ class RivalsParameters:
     integration: Integration = Integration("euler", 0.2)
 
 
+class Drive(NamedTuple):
+    image: Tensor
+    filtered: Tensor
+
+
 class RivalsState(NamedTuple):
     image: Tensor
     activity: Tensor
@@ -58,7 +63,8 @@ class Rivals(Circuit):
     """A model. Its `name` registers it."""
 
     name = "rivals"
-    Parameters = RivalsParameters
+    Parameters, State = RivalsParameters, RivalsState
+    ending = lt.StopRule(max_steps=20)
     pathways = {"inhibition": ("competition.inhibition",)}
     adjustable = frozenset({"rate", "competition.inhibition"})
 
@@ -70,24 +76,17 @@ class Rivals(Circuit):
     def initialise(self, seed: int) -> None:
         self.filters.weight.normal_(0, 1 / 7, generator=torch.Generator().manual_seed(seed))
 
-    def forward(
-        self,
-        images: Tensor,
-        *,
-        steps: int | None = None,
-        boundary: Any = None,
-        stop: Any = None,
-        recorder: Any = None,
-    ) -> RivalsState:
-        drive, integration = self.filters(images), self.params.integration
+    def sense(self, images: Tensor, boundary: Any) -> Drive:
+        return Drive(images, self.filters(images))
 
-        def step(activity: Tensor, _: None) -> Tensor:
-            return integration.step(lambda now: self.competition(now, drive), activity)
+    def begin(self, drive: Drive) -> Tensor:
+        return torch.zeros_like(drive.filtered)
 
-        stop = stop or lt.StopRule(max_steps=20)
-        stop = stop if steps is None else stop.fixed(steps)
-        settled = settle(step, torch.zeros_like(drive), stop, dt=integration.dt, recorder=recorder)
-        return RivalsState(images, *settled)
+    def step(self, now: Tensor, drive: Drive, boundary: Any) -> Tensor:
+        return self.params.integration.step(lambda at: self.competition(at, drive.filtered), now)
+
+    def finish(self, now: Tensor, drive: Drive, boundary: Any) -> dict[str, Tensor]:
+        return {"image": drive.image, "activity": now}
 
     def plasticity(self) -> dict[str, Plasticity]:
         weight = self.filters.weight

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import torch
 
 from laminar_torch.models import Circuit
-from laminar_torch.stimuli import gap_figure
+from laminar_torch.stimuli.figures import gap_figure
 
 # Long enough for the contour to complete, as model time.
 PROBE_TIME = 60.0
 
 
 class GapResponse(NamedTuple):
-    """Layer 2/3 activity at the three cells of `stimuli.gap_figure`."""
+    """Layer 2/3 activity at the three cells of `gap_figure`."""
 
     edge: float
     gap: float

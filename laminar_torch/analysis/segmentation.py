@@ -43,7 +43,7 @@ def segment(model: Any, scene: Tensor, steps: int = 500) -> Segmentation:
     The first fifth of the time is left out. A lit receptor takes the group whose spikes it drives
     most. Labels are numbered in reading order.
     """
-    if not isinstance(model, Circuit) or "objects" not in model.readouts:
+    if "objects" not in (model.readouts if isinstance(model, Circuit) else ()):
         raise InputError("expected a spiking model, such as lt.load('slissom')")
     if not isinstance(scene, Tensor) or scene.dim() != 3:
         raise InputError(f"expected one scene, as a tensor of shape {model.input_shape}")

@@ -13,16 +13,10 @@ from laminar_torch.cli.console import program
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.subjects import choose_checkpoints, share_overrides
 from laminar_torch.errors import InputError, unknown
-from laminar_torch.experiments import (
-    Curve,
-    Outcome,
-    Plot,
-    Subject,
-    read_curves,
-    run_experiment,
-    select,
-)
+from laminar_torch.experiments import Curve, Plot, Subject, read_curves
+from laminar_torch.experiments.catalogue import select
 from laminar_torch.experiments.nursery import Nursery
+from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting import results
 from laminar_torch.reporting.report import write_report

@@ -6,7 +6,7 @@ from pathlib import Path
 import skimage.data
 from PIL import Image
 
-from laminar_torch.stimuli import gap_figure
+from laminar_torch.stimuli.figures import gap_figure
 from laminar_torch.system.files import writable_folder
 
 

@@ -6,7 +6,8 @@ from typing import Any
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import CheckpointError, MissingFileError, unknown
-from laminar_torch.experiments import Experiment, select
+from laminar_torch.experiments import Experiment
+from laminar_torch.experiments.catalogue import select
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.training.run import read_training
 

@@ -17,7 +17,7 @@ from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.subjects import fitting_default
 from laminar_torch.cli.train_request import TrainRequest, read_request
 from laminar_torch.errors import DivergenceError, RankError
-from laminar_torch.experiments import select
+from laminar_torch.experiments.catalogue import select
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.system.files import write_text
 from laminar_torch.training.config import Execution, TrainerOptions

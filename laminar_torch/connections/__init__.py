@@ -1,4 +1,4 @@
-"""Who talks to whom. Each `Connection` holds its weights, propagates, and tells laws what it saw."""
+"""Who talks to whom. A `Connection` holds weights, propagates, and tells laws what it saw."""
 
 from laminar_torch.connections.borders import Boundary
 from laminar_torch.connections.coactivity import Activities, Coactivity, conv2d_coactivity

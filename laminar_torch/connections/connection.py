@@ -36,7 +36,7 @@ class Connection(nn.Module):
         wiring, kernel = self.wiring(source, boundary), self.kernel()
         if mode.is_tuned(source, kernel) and self.is_direct(source, wiring):
             return operators.propagate(wiring, source, (kernel, *self.corners()), mask)
-        parts = [self.sums(*each, boundary) for each in by_member(kernel, wiring, source)]
+        parts = [self.sums(own, part, boundary) for own, part in by_member(kernel, wiring, source)]
         sums = parts[0] if len(parts) == 1 else torch.cat(parts)
         return sums if mask is None else torch.where(mask, sums, 0)
 
@@ -59,9 +59,8 @@ class Connection(nn.Module):
     def coactivity(self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect") -> Coactivity:
         """The mean activities at each weight, from its input and its targets' activity."""
         wiring = self.joining(pre, post, boundary)
-        parts = [
-            self.means(*each[1:], boundary) for each in by_member(self.weight, wiring, pre, post)
-        ]
+        shares = by_member(self.weight, wiring, pre, post)
+        parts = [self.means(own_pre, own_post, boundary) for _, own_pre, own_post in shares]
         if self.weight.dim() == len(wiring.weight_shape):
             return parts[0]
         product, mean_pre, mean_post = map(torch.stack, zip(*(p[:3] for p in parts), strict=True))

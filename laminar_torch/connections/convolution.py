@@ -72,20 +72,20 @@ class _Convolution(torch.autograd.Function):
         context.save_for_forward(*inputs)
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor]:
         padded, kernel = context.saved_tensors
         (rows, columns), to_source = kernel.shape[2:], None
         if context.needs_input_grad[0]:
             turned = kernel.transpose(0, 1).flip(2, 3)
             to_source = functional.conv2d(gradient, turned, padding=(rows - 1, columns - 1))
         if rows * columns == 1:
-            products = gradient.flatten(2) @ padded.flatten(2).mT
-            return to_source, products.sum(0).view_as(kernel)
+            felt, sent = (each.reshape(*each.shape[:2], -1) for each in (gradient, padded))
+            return to_source, (felt @ sent.transpose(1, 2)).sum(0).reshape(kernel.shape)
         size = [quick_length(side) for side in padded.shape[2:]]
         sums = by_transform(padded.transpose(0, 1), gradient.transpose(0, 1), size)
         return to_source, sums[..., :rows, :columns].transpose(0, 1)
 
     @staticmethod
-    def jvp(context: Any, of_source: Tensor, of_kernel: Tensor) -> Tensor:  # type: ignore[override]
+    def jvp(context: Any, of_source: Tensor, of_kernel: Tensor) -> Tensor:
         padded, kernel = context.saved_tensors
         return functional.conv2d(of_source, kernel) + functional.conv2d(padded, of_kernel)

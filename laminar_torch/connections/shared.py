@@ -1,16 +1,22 @@
 """Kernels that every position of a sheet shares, as [target, source, dy, dx]."""
 
+import math
+
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from laminar_torch.connections.borders import Boundary, check_boundary, pad
 from laminar_torch.connections.coactivity import Coactivity, padded_coactivity
 from laminar_torch.connections.connection import Connection, require_sheet
-from laminar_torch.connections.convolution import convolve
+from laminar_torch.connections.convolution import by_transform, convolve, quick_length
 from laminar_torch.connections.profiles import disc
 from laminar_torch.errors import InputError
 from laminar_torch.fused import mode, operators
 from laminar_torch.fused.wiring import Stencil
+
+# With so many inputs to a cell, a transform takes a hundredth of the arithmetic.
+_WIDE_ON_A_GPU = 4096
 
 
 class Kernel(Connection):
@@ -55,7 +61,20 @@ class Kernel(Connection):
         return pad(source, (rows // 2 - self.margin, columns // 2 - self.margin), boundary)
 
     def sums(self, kernel: Tensor, source: Tensor, boundary: Boundary) -> Tensor:
+        is_wide = source.is_cuda and math.prod(self.shape[1:]) >= _WIDE_ON_A_GPU
+        if is_wide and mode.may_depart(source, kernel):
+            return self.transformed(kernel, source, boundary)
         return convolve(self.padded(source, boundary), kernel)
+
+    def transformed(self, kernel: Tensor, source: Tensor, boundary: Boundary) -> Tensor:
+        """`sums`, by Fourier transform."""
+        height, width = (side - 2 * self.margin for side in source.shape[2:])
+        if boundary == "wrap" and not self.margin:  # the transform wraps by itself
+            size, kernel = [height, width], _wound(_wound(kernel, height).mT, width).mT
+        else:
+            source = self.padded(source, boundary)
+            size = [quick_length(side) for side in source.shape[2:]]
+        return by_transform(source, kernel, size)[..., :height, :width]
 
     def coactivity(self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect") -> Coactivity:
         if not mode.is_tuned(pre, post, self.weight):
@@ -99,3 +118,10 @@ class GrownKernel(SharedKernel):
 
     def kernel(self) -> Tensor:
         return self.axons * self.weight
+
+
+def _wound(kernel: Tensor, size: int) -> Tensor:
+    """The kernel's rows wound round a circle of that size, with its centre first."""
+    side = kernel.shape[2]
+    turns = functional.pad(kernel, [0, 0, 0, -side % size]).unflatten(2, (-1, size))
+    return torch.roll(turns.sum(2), -(side // 2), 2)

@@ -16,12 +16,10 @@ from laminar_torch.dynamics.signals import above_threshold, sigmoid
 from laminar_torch.dynamics.stopping import StopRule
 
 __all__ = [
-    "INTEGRATORS",
     "DelayLine",
     "Integration",
     "Rate",
     "Recorder",
-    "Settled",
     "StopRule",
     "above_threshold",
     "euler",

@@ -14,13 +14,10 @@ import_members(__name__)
 __all__ = [
     "EXPERIMENTS",
     "UNTRAINED",
-    "Check",
     "Claim",
-    "Control",
     "Curve",
     "Experiment",
     "Measurement",
-    "Outcome",
     "Panels",
     "Paper",
     "Plot",
@@ -33,7 +30,5 @@ __all__ = [
     "near",
     "read_curves",
     "replaced",
-    "run_experiment",
-    "select",
     "sham",
 ]

@@ -244,7 +244,7 @@ LAYOUT: dict[str, Callable[..., Any]] = {
     "squeeze": _squeeze,
     "permute": _permute,
     "transpose": lambda x, a, b: x.like(x.nodes.swapaxes(x.axis(a), x.axis(b))),
-    "flip": lambda x, dims: x.like(np.flip(x.nodes, [x.axis(dim) for dim in dims])),
+    "flip": lambda x, dims: x.like(np.flip(x.nodes, tuple(map(x.axis, dims)))),
     "roll": lambda x, by, dims: x.like(np.roll(x.nodes, by, [x.axis(dim) for dim in dims])),
     "repeat": _repeat,
     "cat": _joined(np.concatenate, 0),

@@ -44,13 +44,18 @@ def is_tuned(*tensors: Tensor) -> bool:
         return False
     if type(tensors[0]) is Traced:
         return True
-    if not _TUNED.get() or obstacle(tensors):
+    if not may_depart(*tensors):
         return False
     if not tensors[0].is_cuda:
         return True
     # Each shape is a kernel to compile, which one call on a small model would not repay.
     repaid = _LASTING.get() or any(each.numel() > _MANY_WEIGHTS for each in tensors)
     return repaid and triton_obstacle() is None
+
+
+def may_depart(*tensors: Tensor) -> bool:
+    """Whether the result need only agree with the definition to rounding."""
+    return not torch.compiler.is_compiling() and _TUNED.get() and obstacle(tensors) is None
 
 
 def is_transformed() -> bool:

@@ -79,7 +79,7 @@ def _machine(target: Any, wiring: Wiring, weights: int, masked: bool, members: b
 def coactivity(
     wiring: Stencil, window: Tensor, pre: Tensor, post: Tensor, members: int
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """⟨pre · post⟩ within the `window`, ⟨pre⟩ at each tap and ⟨post⟩, to broadcast as weights do."""
+    """⟨pre · post⟩ within the `window`, ⟨pre⟩ at each tap, and ⟨post⟩."""
     leading, (targets, sources, *taps) = [members] * (members > 0), wiring.weight_shape
     shapes = wiring.weight_shape, (1, sources, *taps), (targets, 1, 1, 1)
     product, mean_pre, mean_post = (pre.new_empty(*leading, *shape) for shape in shapes)

@@ -53,8 +53,9 @@ class Packing:
         spans = list(itertools.pairwise(itertools.accumulate(self.sizes, initial=0)))
         numbered = tree_unflatten(range(len(spans)), self.structure)
         watched = numbered if stop.watch is None else population(numbered, stop.watch)
-        limits = stop.tolerance * dt, stop.norm == "mean", *map(int, stop.span(steps))
-        return Stopping(*limits, tuple(spans[each] for each in tree_leaves(watched)))
+        least, most = map(int, stop.span(steps))
+        own = tuple(spans[each] for each in tree_leaves(watched))
+        return Stopping(stop.tolerance * dt, stop.norm == "mean", least, most, own)
 
 
 class Program:

@@ -6,7 +6,7 @@ gives the same graph. What it computes from weights alone is noted apart, to be 
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -33,13 +33,13 @@ class Traced(Tensor):
     __torch_function__ = torch._C._disabled_torch_function_impl  # type: ignore[assignment]
 
     @staticmethod
-    def __new__(cls: Any, cells: Cells, tracer: "Tracer", dtype: torch.dtype) -> Self:
+    def __new__(cls: Any, cells: Cells, tracer: "Tracer", dtype: torch.dtype) -> "Traced":
         self = Tensor._make_wrapper_subclass(cls, cells.shape, dtype=dtype, device=tracer.device)
         self.cells, self.tracer, self.shared = cells, tracer, False
         return self
 
     @classmethod
-    def __torch_dispatch__(cls, *call: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __torch_dispatch__(cls, *call: Any, **options: Any) -> Any:
         raise RuntimeError("this tensor was kept from a compiled step, so it holds no data")
 
 

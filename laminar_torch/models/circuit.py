@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from laminar_torch.connections import Boundary
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.connections.convolution import exact_float32
-from laminar_torch.dynamics import Integration, Recorder, StopRule
+from laminar_torch.dynamics import Recorder, StopRule
 from laminar_torch.dynamics.stopping import check_steps, populations
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.fused import mode
@@ -112,9 +112,9 @@ class Circuit(nn.Module):
 
     @property
     def dt(self) -> float:
-        """The model time of one step: that of its `Integration` parameters, or else 1."""
-        groups = self._params.__dict__.values()
-        return next(iter([each.dt for each in groups if isinstance(each, Integration)]), 1.0)
+        """The model time of one step: that of `params.integration`, or else 1."""
+        integration = getattr(self._params, "integration", None)
+        return 1.0 if integration is None else integration.dt
 
     def forward(
         self,
@@ -247,12 +247,11 @@ class Circuit(nn.Module):
         self._params = params
 
     def _owners(self) -> list[tuple[str, Any]]:
-        groups = self._params.__dict__
         return [
             (name, layer)
             for name, layer in self._modules.items()
-            if name in groups and layer is not None
-            if type(layer.__dict__.get("params", self)) is type(groups[name])
+            if layer is not None and "params" in layer.__dict__
+            if type(layer.params) is type(getattr(self._params, name, self))
         ]
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
@@ -363,7 +362,7 @@ class Circuit(nn.Module):
 
 def _weights(model: nn.Module) -> list[Tensor]:
     """As `model.parameters()`, in a fifth of the time."""
-    modules, weights = [model], []
+    modules, weights = [model], list[Tensor]()
     for module in modules:
         modules += [each for each in module._modules.values() if each is not None]
         weights += [each for each in module._parameters.values() if each is not None]

@@ -5,7 +5,7 @@ import functools
 import inspect
 from collections.abc import Mapping
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import nn
@@ -75,7 +75,7 @@ def is_self_contained(model: nn.Module) -> bool:
     That is not so for a user's class that reads a global variable, say, or keeps a list.
     """
     for part in model.modules():
-        held = [vars(part), *_namespaces(type(part))]
+        held = [vars(part), *_namespaces(cast(Any, type(part)))]
         for members in held:
             ours = _is_steady_package(members.get("__module__", ""))
             values = [value for name, value in members.items() if name not in _UNREAD]
@@ -95,7 +95,7 @@ def is_built_of(model: nn.Module, kinds: set[type]) -> bool:
 
 
 @functools.cache
-def _namespaces(kind: type) -> tuple[Mapping[str, Any], ...]:
+def _namespaces(kind: Any) -> tuple[Mapping[str, Any], ...]:
     """Live views of what the class and its bases define."""
     return tuple(vars(base) for base in kind.__mro__ if base not in (nn.Module, object))
 

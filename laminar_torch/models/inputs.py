@@ -21,9 +21,9 @@ def at(time: float, given: Input | None) -> Any:
 
 def check_images(images: Any, channels: tuple[int, ...]) -> None:
     """Requires (B, channels, H, W) images of any size."""
-    if isinstance(images, Tensor) and images.dim() == 4 and images.numel():
-        if images.shape[1] in channels:
-            return
+    is_batch = isinstance(images, Tensor) and images.dim() == 4 and images.numel()
+    if is_batch and images.shape[1] in channels:
+        return
     counts = " or ".join(map(str, channels))
     expected = f"expected images as a tensor of shape (batch, {counts}, height, width)"
     if not isinstance(images, Tensor):

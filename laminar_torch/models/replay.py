@@ -72,9 +72,9 @@ class Replay:
     def _rehearse(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
         learner, self.rehearsals = self.learner, self.rehearsals + 1
         if self.rehearsals != 2:
-            steps = learner.careful_step(images, course, exchange)
+            mean = learner.careful_step(images, course, exchange)
             self.key = (*self.key[:-1], self._law_settings())  # a law may have made its state
-            return steps
+            return mean
         started = learner.start(images, course)
         least, most = started[2].span
         if least < most and type(self.model).settled is not Circuit.settled:
@@ -121,7 +121,7 @@ def _call(model: Circuit, images: Tensor, course: Course) -> Callable[..., Any]:
 
 
 class Graphs:
-    """A fixed number of steps is one graph. Otherwise a middle one repeats until all have stopped."""
+    """A fixed number of steps is one graph. Otherwise a middle one repeats until all stop."""
 
     def __init__(self, learner: Learner, images: Tensor, course: Course, alone: bool) -> None:
         self.learner, self.course, self.alone = learner, course, alone

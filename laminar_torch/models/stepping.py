@@ -104,7 +104,7 @@ class Programs:
         return None if self.obstacle else known
 
     def opened(self, model: "Circuit", images: Tensor, boundary: Boundary) -> tuple[Any, Any, Any]:
-        """The first state, the drive, and `compiled`. In a run, the start is worth compiling too."""
+        """The first state, the drive, and `compiled`. In a run, the start is compiled too."""
 
         def begin(images: Tensor, _: Any = None, __: Any = None) -> tuple[Any, Any]:
             drive = model.sense(images, boundary)
@@ -117,11 +117,11 @@ class Programs:
             # A transform is far quicker than the same sums, and a program holds none.
             is_wide = any(isinstance(each, WideKernel) for each in model.modules())
             program = _program(begin, images, (), boundary) if compiled and not is_wide else ""
-            program = program if isinstance(program, Program) and self.is_current(model) else None
-            self._known[key] = Opening(program, compiled, self.obstacle)
-        program, compiled, self.obstacle = self._known[key]
-        flat = images.contiguous().flatten(1)
-        return *(program(flat, ()) if program else begin(images)), compiled
+            kept = program if isinstance(program, Program) and self.is_current(model) else None
+            self._known[key] = Opening(kept, compiled, self.obstacle)
+        kept, compiled, self.obstacle = self._known[key]
+        start, drive = kept(images.contiguous().flatten(1), ()) if kept else begin(images)
+        return start, drive, compiled
 
 
 def is_tuned(*trees: Any) -> bool:

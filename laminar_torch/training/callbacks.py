@@ -1,5 +1,6 @@
 """What happens between learning steps: reports, checkpoints, the progress bar."""
 
+import copy
 import sys
 import time
 from pathlib import Path
@@ -13,6 +14,7 @@ from laminar_torch.analysis.pictures import enlarged, kernel_picture
 from laminar_torch.models.divergence import check_weights
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Block, Span
+from laminar_torch.training.devices import FEWEST_TO_CALL, synapses
 from laminar_torch.training.interruption import Interruption
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.run import Run
@@ -29,6 +31,8 @@ class Dashboard:
 
     def report(self) -> None:
         model, record, steps = self.run.model, self.run.record, self.run.settle_steps
+        if model.like.is_cuda and synapses(model, self.run.image_size) < FEWEST_TO_CALL:
+            model = copy.deepcopy(model).cpu()  # its probes are single calls
         check_weights(model)
         scalars = self.monitor.scalars(model)
         if steps:

@@ -9,7 +9,7 @@ from laminar_torch.errors import InputError
 from laminar_torch.fused import mode
 from laminar_torch.system.memory import require_memory
 from laminar_torch.training.config import Execution
-from laminar_torch.training.devices import choose_device, suits_a_gpu
+from laminar_torch.training.devices import FEWEST_TO_CALL, choose_device, suits_a_gpu, synapses
 from laminar_torch.training.run import Run
 from laminar_torch.training.trial import Trial
 
@@ -63,7 +63,7 @@ def path_of(run: Run) -> Path:
 def _device(run: Run, execution: Execution, rank: int) -> torch.device:
     if run.record.backend != "auto":
         return choose_device(execution.trainer, run.record.device == "cuda", rank)
-    size, plan = run.first_images().shape[-2:], run.curriculum
+    size, plan = run.image_size, run.curriculum
     suited = suits_a_gpu(run.model, size, plan.total, plan.batch_size)
     # Without graphs a GPU is the slower, unless a single call is large.
     if (execution.backend == "torch" and not execution.compile) or not run.model.has_plain_call():
@@ -74,18 +74,21 @@ def _device(run: Run, execution: Execution, rank: int) -> torch.device:
 def _wanted(run: Run, execution: Execution, device: torch.device) -> Path:
     record, model, compiled = run.record, run.model, execution.compile
     kept = record.backend != "auto" and (record.device == device.type or record.backend == "torch")
-    model.backend = "torch" if kept and record.backend == "torch" else "auto"
-    model.backend = model.backend if execution.backend == "auto" else execution.backend
-    asked_for_torch, on_gpu = model.backend == "torch", mode.has_graphs(model.like)
-    no_triton = on_gpu and not asked_for_torch and mode.triton_obstacle()
-    fused = not no_triton and model.runs_fused()
+    on_gpu, steps = mode.has_graphs(model.like), run.curriculum.total // run.curriculum.batch_size
+    brief = steps < FEWEST_TO_COMPILE.get(device.type, 0)
+    if execution.backend != "auto":
+        model.backend = execution.backend
+    elif kept:
+        model.backend = "torch" if record.backend == "torch" else "auto"
+    else:  # even loading the tuned loops takes longer than a few small steps
+        small = not on_gpu and synapses(model, run.image_size) < FEWEST_TO_CALL
+        model.backend = "torch" if brief and small and not compiled else "auto"
+    asked_for_torch = model.backend == "torch"
+    fused = not (asked_for_torch or (on_gpu and mode.triton_obstacle())) and model.runs_fused()
     if compiled is None and kept and fused == path_of(run).fused:
         compiled = record.compiled
-    elif compiled is None and fused:
-        steps = run.curriculum.total // run.curriculum.batch_size
-        compiled = steps >= FEWEST_TO_COMPILE[device.type]
     elif compiled is None:
-        compiled = not asked_for_torch
+        compiled = not brief if fused else not asked_for_torch
     if execution.compile and not fused and not on_gpu:
         log.info("On a CPU only the fused backend compiles its step")
     return Path(fused, compiled and (fused or on_gpu))

@@ -131,6 +131,10 @@ class Run:
         indices = range(span.first_index, span.first_index + steps * size)
         return span.source.batch(self.curriculum.seed, indices).unflatten(0, (steps, size))
 
+    @property
+    def image_size(self) -> tuple[int, ...]:
+        return tuple(self.first_images().shape[-2:])
+
     def course(self, span: Span) -> Course:
         return Course(span.plastic, span.source.boundary, self.development.stage.stop)
 

@@ -14,9 +14,9 @@ log = logging.getLogger(__name__)
 
 # Two steps are rehearsals, and the others are replayed.
 _STEPS = 4
-# Of the mean size of a sheet, or of a kernel's change. Rounding moves a few cells across their
-# thresholds, which can give a hundredth of this; a wrong kernel gives about 1.
-TOLERANCE = 0.05
+# Of the mean size of a sheet, or of a kernel's change. Rounding gives a hundredth of this, unless
+# it moves a cell across its threshold; a wrong kernel gives about 1.
+TOLERANCE = 0.02
 _MOST_COMPARED = 2**20
 
 
@@ -29,18 +29,17 @@ class Trial:
     def fault(self, fused: bool, compiled: bool) -> str | None:
         """What is wrong with that path, if anything is."""
         try:
-            found = self._outcome(fused, compiled)
+            errors = self.errors(fused, compiled)
         except Exception as error:  # a compiler, a driver and a capture each fail in their own way
             log.debug("the trial failed", exc_info=True)
             return f"failed ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]})"
-        errors = self.errors(found)
         worst = max(errors, key=errors.__getitem__, default=None)
         if worst is None or errors[worst] <= TOLERANCE:
             return None
         return f"differs from the definition in {worst} by {errors[worst]:.0%}"
 
-    def errors(self, found: dict[str, tuple[Tensor, float]]) -> dict[str, float]:
-        errors = {}
+    def errors(self, fused: bool, compiled: bool) -> dict[str, float]:
+        found, errors = self._outcome(fused, compiled), {}
         for name, (expected, floor) in self.expected.items():
             error = (found[name][0] - expected).abs().mean() / (expected.abs().mean() + floor)
             errors[name] = float(error.nan_to_num(torch.inf))

@@ -3,6 +3,7 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch import analysis
+from laminar_torch.analysis.kernel_shape import axis_profile, mean_distance
 from laminar_torch.analysis.pictures import activity_picture, kernel_picture
 from tests.helpers import rectangles
 
@@ -13,10 +14,10 @@ def test_kernel_shape():
     kernel[0, 0, 1:6, 3] = kernel[1, 1, 3, 1:6] = torch.tensor([1.0, 2, 3, 2, 1])
     kernel[0, 1, 3, 3] = 2
     assert analysis.reach(kernel) == 2
-    assert analysis.mean_distance(kernel) == pytest.approx(4 / 3)
+    assert mean_distance(kernel) == pytest.approx(4 / 3)
     assert analysis.iso_orientation_share(kernel) == pytest.approx(0.9)
-    assert analysis.axis_profile(kernel).tolist() == [3, 2, 1, 0]
-    assert analysis.axis_profile(kernel, across=True).tolist() == [3, 0, 0, 0]
+    assert axis_profile(kernel).tolist() == [3, 2, 1, 0]
+    assert axis_profile(kernel, across=True).tolist() == [3, 0, 0, 0]
 
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 260), (150, 201)])

@@ -5,11 +5,12 @@ import pytest
 from PIL import Image
 
 import laminar_torch as lt
+from laminar_torch.stimuli.figures import gap_figure
 
 
 def save_gap(path, level=255):
     Path(path).parent.mkdir(exist_ok=True)
-    pixels = (lt.stimuli.gap_figure().image[0, :, :26] * level).byte().numpy()
+    pixels = (gap_figure().image[0, :, :26] * level).byte().numpy()
     Image.fromarray(pixels).save(path, "PNG")
 
 
@@ -24,7 +25,7 @@ def test_a_picture_gives_its_boundaries(cli, adult):
     result, state = arrays("o/gap.npz"), adult(lt.read_image("gap.png")[None], steps=60)
     assert set(result) == {"boundaries", "layer4"} and result["boundaries"].shape == (30, 26)
     np.testing.assert_allclose(result["layer4"], state.layer4[0], atol=1e-4)
-    figure = lt.stimuli.gap_figure()
+    figure = gap_figure()
     assert result["boundaries"][figure.gap] > 0.1 > result["boundaries"][figure.one_sided]
     with Image.open("o/gap.png") as picture:
         assert picture.height >= 400 and picture.width > picture.height

@@ -7,6 +7,7 @@ import pytest
 
 import laminar_torch as lt
 from laminar_torch.cli import fit_attention
+from laminar_torch.stimuli.figures import gap_figure
 
 SUPPORT = "experiment=laminart.support_ratio"
 
@@ -86,7 +87,7 @@ def test_bad_requests(refused, arguments, words):
 def test_the_attention_model_runs_on_a_picture(cli):
     from PIL import Image
 
-    Image.fromarray(lt.stimuli.gap_figure(200).image[0].byte().numpy()).save("gap.png")
+    Image.fromarray(gap_figure(200).image[0].byte().numpy()).save("gap.png")
     assert cli("evaluate", "input=gap.png", "ckpt=attention", "layers=v2_layer23", "out=o")[0] == 0
     assert Path("o/gap.png").exists()
 

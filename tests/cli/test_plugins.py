@@ -7,8 +7,8 @@ import pytest
 import torch
 
 import laminar_torch as lt
-from laminar_torch.system import plugins
 from laminar_torch.experiments import EXPERIMENTS
+from laminar_torch.system import plugins
 from tests.conftest import ROOT
 from tests.helpers import same_weights
 
@@ -46,6 +46,15 @@ def test_schedules_and_cuts_reach_the_user_s_layer(cli):
     intact = readout(image)
     with readout.model.cut("inhibition"):
         assert readout(image).sum() > intact.sum()
+
+
+def test_a_circuit_with_its_own_forward_learns_the_same(cli):
+    """The example as the first release's manual gave it."""
+    cli(*RUN, plugin(), "out=now")
+    del sys.modules["mine"]
+    Path("mine.py").write_text((ROOT / "tests/release/rivals_of_0_1.py").read_text())
+    assert "has its own forward" in cli(*RUN, "plugins=mine.py", "out=then")[1]
+    torch.testing.assert_close(*(lt.checkpoint.read(name).weights for name in ("now", "then")))
 
 
 @pytest.mark.parametrize(

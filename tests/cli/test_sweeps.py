@@ -123,8 +123,8 @@ def test_the_machine_is_shared_out(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     options = SweepOptions()
-    assert options.gpus_for("auto", "auto") == ["3", "5"] and options.workers(["3", "5"]) == 2
-    assert options.gpus_for("cpu", "auto") == options.gpus_for("auto", "fused") == []
+    assert options.gpus_for("auto") == ["3", "5"] and options.workers(["3", "5"]) == 2
+    assert options.gpus_for("cpu") == []
     assert (options.workers([]), options.threads_among(2)) == (8, 4)
 
 

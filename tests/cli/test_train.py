@@ -180,7 +180,7 @@ def test_training_on_a_folder(cli, refused):
         (["seed=-1"], "seed=-1 should be greater than or equal to 0"),
         (["batch_size=two"], "batch_size='two' should be a valid integer"),
         (["backend=fast"], "should be 'auto', 'torch' or 'fused'"),
-        (["backend=fused", "compile=true"], "the fused backend cannot run"),
+        (["compile=often"], "compile="),
         (["model.orientations=0"], "model.orientations=0 should be"),
         (["model=3"], "model=3 should be"),
         (["trainer.devices=2"], "use a multiple of 2"),

@@ -60,7 +60,9 @@ def compile_for(architecture, kernel, arguments, constants):
         elif isinstance(value, torch.Tensor):
             signature[each.name] = pointers[value.dtype]
         else:
-            signature[each.name] = "fp32" if isinstance(value, float) else "i32" if value < 2**31 else "i64"
+            signature[each.name] = (
+                "fp32" if isinstance(value, float) else "i32" if value < 2**31 else "i64"
+            )
     fixed = {name: values[name] for name, kind in signature.items() if kind == "constexpr"}
     return triton.compile(ASTSource(kernel, signature, fixed), GPUTarget("cuda", architecture, 32))
 

@@ -129,7 +129,8 @@ class Peeking(lt.optim.Outstar):
 
 
 @pytest.mark.parametrize(
-    ("law", "reason"), [(Counting, "keeps a count"), (Tracing, "new tensor"), (Peeking, "reads values")]
+    ("law", "reason"),
+    [(Counting, "keeps a count"), (Tracing, "new tensor"), (Peeking, "reads values")],
 )
 def test_a_law_whose_python_matters_is_not_replayed(law, reason, monkeypatch):
     monkeypatch.setattr("laminar_torch.models.laminart.cortex.Outstar", law)
@@ -167,7 +168,9 @@ def test_divergence_in_a_replayed_block_is_traced_to_its_image_and_layer():
         learner.take(False, replayed)
         with emulated_graphs(), pytest.raises(lt.DivergenceError) as caught:
             learner.learn(batches, Course(("W_plus",), "wrap", QUICK))
-        outcomes.append((str(caught.value), learner.taken, learner.model.kernels()["W_plus"].tolist()))
+        outcomes.append(
+            (str(caught.value), learner.taken, learner.model.kernels()["W_plus"].tolist())
+        )
     assert outcomes[0] == outcomes[1] and outcomes[0][1] == 4
 
 

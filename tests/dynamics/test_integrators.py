@@ -4,13 +4,13 @@ import pytest
 import torch
 
 from laminar_torch.dynamics import (
-    INTEGRATORS,
     Rate,
     above_threshold,
     exponential_euler,
     shunting_equilibrium,
     shunting_rate,
 )
+from laminar_torch.dynamics.integrators import INTEGRATORS
 
 
 def logistic(state):

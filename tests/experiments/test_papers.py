@@ -7,7 +7,9 @@ import pytest
 
 import laminar_torch as lt
 from laminar_torch import checkpoint
-from laminar_torch.experiments import EXPERIMENTS, Subject, run_experiment, select
+from laminar_torch.experiments import EXPERIMENTS, Subject
+from laminar_torch.experiments.catalogue import select
+from laminar_torch.experiments.outcomes import run_experiment
 from tests.conftest import ROOT
 
 DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())

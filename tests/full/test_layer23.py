@@ -10,6 +10,7 @@ import skimage.data
 from PIL import Image
 
 import laminar_torch as lt
+from laminar_torch.analysis.kernel_shape import axis_profile
 from tests.helpers import GIGABYTE, peak_memory
 
 pytestmark = pytest.mark.full
@@ -47,7 +48,7 @@ def test_every_seed_ends_near_an_independent_implementation(runs, seed):
         return float(kernels[name].diagonal().sum() / 2)
 
     # Its values are means over 1,000 images; a final kernel wanders a few percent about its mean.
-    profile = lt.analysis.axis_profile(kernels["H"]).tolist()
+    profile = axis_profile(kernels["H"]).tolist()
     assert profile == pytest.approx([0.37, 0.26, 0.20, 0.16, 0.13, 0], rel=0.15, abs=0.005)
     assert lt.analysis.iso_orientation_share(kernels["H"]) > 0.99
     assert float(kernels["U"].sum() / 2) == pytest.approx(43.57, abs=0.05)

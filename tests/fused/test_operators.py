@@ -1,4 +1,4 @@
-"""Each connection and each law on it, tuned and not, against sums over single synapses in float64."""
+"""Each connection and each law on it, tuned and not, against float64."""
 
 import copy
 
@@ -76,7 +76,9 @@ def normalised(weight, product):
 
 def growth(weight, product):
     side = torch.arange(weight.shape[-1]) - weight.shape[-1] // 2
-    pull = product * 8 / (8 + (torch.hypot(side[:, None].double(), side.double()) - 6 * weight).relu())
+    pull = (
+        product * 8 / (8 + (torch.hypot(side[:, None].double(), side.double()) - 6 * weight).relu())
+    )
     spent, rivals = (each.sum((0, 2, 3), keepdim=True) for each in (weight, pull))
     return (44 - spent) * pull - 0.01 * weight * (rivals - pull)
 

@@ -24,7 +24,9 @@ FUNCTIONS = {
     "rectifiers": lambda x, y: x.relu() + f.leaky_relu(y, 0.1) + f.threshold(x, 0.2, -1.0),
     "limits": lambda x, y: x.clamp(-0.3, 0.4) + f.hardtanh(y) + x.clamp_min(0.1) + y.clamp_max(0),
     "extremes": lambda x, y: x.maximum(y) - x.minimum(y) + x.amax(1, True) + y.amin(1, True),
-    "choices": lambda x, y: torch.where((x > 0) & (y <= 0.5) | ~(x >= y), x, 2).masked_fill(y < 0, 3),
+    "choices": lambda x, y: torch.where((x > 0) & (y <= 0.5) | ~(x >= y), x, 2).masked_fill(
+        y < 0, 3
+    ),
     "truths": lambda x, y: x * (x != y) + (x == x).float() + (x > 0).logical_and(y.logical_not()),
     "either": lambda x, y: torch.logical_or(x > 0, y > 0) * y,
     "pools": lambda x, y: x.sum(1, keepdim=True) * y.mean(1)[:, None],
@@ -48,7 +50,9 @@ def compiled(function, x, y):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_of_sheets_compiles(name, tuned):
     x, y = torch.rand(2, 2, 4, 3, 5) * 4 - 2
-    expected = FUNCTIONS[name](x.double(), y.double()) if name != "conv2d" else FUNCTIONS[name](x, y)
+    expected = (
+        FUNCTIONS[name](x.double(), y.double()) if name != "conv2d" else FUNCTIONS[name](x, y)
+    )
     with tuned[0]():
         found = compiled(FUNCTIONS[name], x.to(tuned[1]), y.to(tuned[1]))
     torch.testing.assert_close(found.cpu(), expected.float(), atol=1e-5, rtol=1e-5)

@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import pytest
 import torch
 
 import laminar_torch as lt
+from laminar_torch import connections as c
 from tests.conftest import ROOT
 from tests.helpers import assert_same_state, rectangles
 
@@ -61,8 +63,103 @@ def test_a_changed_layer_is_never_ignored(adult, silence_layer6):
     silence_layer6(adult)
     assert adult(images, steps=3).layer6.max() == 0
     adult.backend = "fused"
-    with pytest.raises(lt.InputError, match="the fused backend cannot run: .*Layer6"):
-        adult(images)
+    assert adult(images, steps=40).layer6.max() == 0
+
+
+GAINS = {"layer6": 1.0}
+
+
+class TunedLayer6(lt.layers.Layer6):
+    def forward(self, bottom_up, feedback):
+        return GAINS["layer6"] * super().forward(bottom_up, feedback)
+
+
+def change_a_global(model, monkeypatch):
+    monkeypatch.setitem(GAINS, "layer6", 0.3)
+
+
+def change_a_class(model, monkeypatch):
+    monkeypatch.setattr(lt.layers.Layer23, "output", lambda self, z: z.relu() / 3)
+
+
+def change_a_gain(model, monkeypatch):
+    model.layer23.params = dataclasses.replace(model.layer23.params, layer4_gain=0.3)
+
+
+def change_a_weight(model, monkeypatch):
+    model.layer23.horizontal.axons.mul_(0.3)
+
+
+def replace_a_weight(model, monkeypatch):
+    model.layer4.inhibition.weight.data = 3 * model.layer4.inhibition.weight
+
+
+@pytest.mark.parametrize(
+    "change", [change_a_global, change_a_class, change_a_gain, change_a_weight, replace_a_weight]
+)
+def test_a_compiled_step_never_goes_stale(adult, change, monkeypatch):
+    if change is change_a_global:
+        adult.layer6 = TunedLayer6(adult.layer6.params)
+    images = rectangles(1, 12, 12)
+    before = adult(images, steps=31)
+    change(adult, monkeypatch)
+    after = adult(images, steps=31)
+    assert adult.programs.obstacle is None and adult.programs._known
+    adult.backend = "torch"
+    assert_same_state(after, adult(images, steps=31), atol=1e-4)
+    assert not after.layer23.allclose(before.layer23, atol=1e-2)
+
+
+def test_each_parameter_has_one_owner(adult):
+    change_a_gain(adult, None)
+    assert adult.params.layer23.layer4_gain == 0.3
+    adult.params = dataclasses.replace(adult.params, layer23=lt.layers.Layer23Parameters())
+    assert adult.layer23.params.layer4_gain == 1.25
+
+
+def test_a_movie_and_a_recorder_keep_the_fast_connections(adult, monkeypatch):
+    movie, recorders = lt.stimuli.pulse(rectangles(1, 9, 9)[0], offset=4)[None], []
+    for backend in ("torch", "fused"):
+        adult.backend = backend
+        recorders.append(lt.Recorder())
+        adult(movie, steps=8, recorder=recorders[-1])
+        monkeypatch.setattr(torch.nn.functional, "conv2d", None)
+    for name in recorders[0].recorded:
+        torch.testing.assert_close(*(each[name] for each in recorders), atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("slot", ["layer23.horizontal", "layer4.inhibition", "layer23.inhibition"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: c.LocalField((9, 8), (9, 8), 2, 2, target_channels=2),
+        lambda: c.LocalField((9, 8), (9, 8), 2, 2, target_channels=2, edge="wrap"),
+        lambda: c.SharedKernel(2, 5),
+        lambda: c.FixedKernel(torch.ones(2, 2, 3, 5)),
+        lambda: c.WideKernel(torch.ones(2, 2, 7, 7), plastic=True),
+        lambda: c.DelayedKernel(torch.ones(2, 2, 3, 3), 1, 1, 1, plastic=True),
+        lambda: c.Thresholds((2, 9, 8)),
+    ],
+)
+def test_any_connection_fits_any_slot_and_learns_there(adult, slot, make):
+    connection, images = make(), rectangles(2, 9, 8)
+    connection.weight.copy_(0.02 * torch.rand_like(connection.weight))
+    adult.set_submodule(slot, connection)
+    results = []
+    for backend in ("torch", "fused"):
+        adult.backend, adult.compile_step = backend, True
+        short = lt.StopRule(max_steps=8)
+        adult.params = dataclasses.replace(adult.params, stop=short)
+        results.append(adult.adapted(images))
+    torch.testing.assert_close(*(each.kernels() for each in results), atol=2e-4, rtol=1e-3)
+    learned = not results[1].get_submodule(slot).weight.equal(connection.weight)
+    assert learned == connection.is_plastic
+
+
+def test_the_fused_backend_says_why_it_cannot_run(adult):
+    adult.backend = "fused"
+    with pytest.raises(lt.InputError, match="the fused backend cannot run: it keeps no gradients"):
+        adult(rectangles(1).requires_grad_())
 
 
 def test_auto_keeps_gradients_and_precision(adult):
@@ -76,7 +173,7 @@ def test_auto_keeps_gradients_and_precision(adult):
 
 def test_a_kernel_of_the_wrong_shape_never_reaches_the_compiled_loop(adult):
     adult.layer4.inhibition.weight = torch.nn.Parameter(torch.ones(3, 3, 7, 7), False)
-    with pytest.raises(lt.InputError, match="odd square kernel"):
+    with pytest.raises(lt.InputError, match="expected weights of shape"):
         adult(rectangles(1))
 
 
@@ -84,11 +181,11 @@ def test_importing_loads_no_heavy_dependency_and_compiled_loops_are_cached(adult
     adult(rectangles(1), steps=1)
     script = """
 import sys, torch, laminar_torch as lt
-assert not {"lightning", "hydra", "numba", "matplotlib"} & set(sys.modules)
+assert not {"lightning", "hydra", "numba", "triton", "matplotlib"} & set(sys.modules)
 lt.load("layer23")(torch.rand(1, 1, 5, 5), steps=1)
-from laminar_torch.fused.laminart import settle
-assert settle.stats.cache_hits and not settle.stats.cache_misses
-print(settle.stats.cache_path)
+from laminar_torch.fused.cpu.loop import run
+assert run.stats.cache_hits and not run.stats.cache_misses
+print(run.stats.cache_path)
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
@@ -97,7 +194,7 @@ print(settle.stats.cache_path)
 
 
 def test_an_unwritable_cache_only_costs_time(tmp_path, monkeypatch, caplog):
-    from laminar_torch.fused import compilation
+    from laminar_torch.fused.cpu import compilation
 
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))

@@ -10,6 +10,7 @@ import laminar_torch as lt
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.photos.completion import bridged
 from laminar_torch.models import Photos
+from laminar_torch.stimuli.contours import gabor_path
 from tests.helpers import assert_same_state
 
 COFFEE = torch.from_numpy(skimage.data.coffee()).permute(2, 0, 1) / 255
@@ -115,7 +116,7 @@ def test_colour_is_read_on_request(tmp_path):
 
 
 def test_a_gabor_path_runs_along_its_elements():
-    field = lt.stimuli.gabor_path((128, 128), math.radians(30), seed=3)
+    field = gabor_path((128, 128), math.radians(30), seed=3)
     steps, angles = field.places[:6].diff(dim=0), field.angles[:6]
     assert torch.allclose(angles.diff().abs(), torch.tensor(math.radians(30)), atol=1e-5)
     between = (angles[1:] + angles[:-1]) / 2

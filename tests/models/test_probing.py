@@ -5,9 +5,10 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.models import Attention, Laminart
+from laminar_torch.stimuli.figures import gap_figure
 from tests.helpers import assert_same_state
 
-IMAGE = 0.3 * lt.stimuli.gap_figure().image[None, :, 8:20, 4:24]
+IMAGE = 0.3 * gap_figure().image[None, :, 8:20, 4:24]
 MODELS = {"layer23": Laminart, "attention": Attention}
 
 

@@ -56,3 +56,17 @@ def test_a_disk_that_fills_up_in_mid_write_leaves_the_previous_checkpoint(tmp_pa
         signal.signal(signal.SIGXFSZ, usual)
     assert caught.value.errno == errno.EFBIG
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("name", ["laminart", "columns"])
+def test_format_1_keeps_its_snapshots_through_a_resume(name, tmp_path):
+    path = FIXTURES / f"format1/{name}.ckpt"
+    record = torch.load(path, weights_only=True)["training"]["record"]
+    resumed(path, tmp_path)
+    assert torch.load(tmp_path / "last.ckpt", weights_only=True)["format_version"] == 2
+    assert record["snapshots"]
+    for phase, weights in record["snapshots"].items():
+        for source in (path, tmp_path):
+            then = lt.checkpoint.read(source).at(phase)
+            torch.testing.assert_close(then.build().state_dict(), weights, atol=0, rtol=0)
+            assert then.parameters == record["snapshot_parameters"][phase]

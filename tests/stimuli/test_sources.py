@@ -4,7 +4,8 @@ import torch
 from PIL import Image
 
 from laminar_torch import InputError
-from laminar_torch.stimuli import Folder, Noise, Rectangles, Spontaneous, gap_figure
+from laminar_torch.stimuli import Folder, Noise, Rectangles, Spontaneous
+from laminar_torch.stimuli.figures import gap_figure
 
 
 @pytest.mark.parametrize("source", [Noise(height=9, width=14), Rectangles(height=9, width=14)])

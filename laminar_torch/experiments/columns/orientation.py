@@ -8,6 +8,7 @@ from torch import Tensor
 
 from laminar_torch import analysis, stimuli
 from laminar_torch.analysis import map_pictures
+from laminar_torch.analysis.maps import Tuning
 from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.columns import weights
 from laminar_torch.experiments.columns.paper import (
@@ -33,7 +34,7 @@ DENSE = {"sigma": 0, "threshold": 0}
 _BAR = 13, 2  # length and width; it spans a field with room to spare
 
 
-def _network_tuning(subject: Subject, model: Any) -> tuple[analysis.Tuning, Tensor]:
+def _network_tuning(subject: Subject, model: Any) -> tuple[Tuning, Tensor]:
     """The paper's protocol: each cell's peak output to a bar at every place. Also, one such bar."""
     height, width = size = model.params.shape
     angles, strength = torch.arange(8) * math.pi / 8, training_images(subject, "subplate", 32).max()
@@ -44,14 +45,14 @@ def _network_tuning(subject: Subject, model: Any) -> tuple[analysis.Tuning, Tens
         row = torch.stack([bars[-1].roll(x, 2) for x in range(width)])
         outputs = [model(row.roll(y, 2)).output[:, 0].amax(0) for y in range(height)]
         peaks.append(torch.stack(outputs).amax(0).cpu())
-    return analysis.Tuning(angles, torch.stack(peaks)), bars[1].cpu()
+    return Tuning(angles, torch.stack(peaks)), bars[1].cpu()
 
 
-def _index(tuning: analysis.Tuning) -> Tensor:
+def _index(tuning: Tuning) -> Tensor:
     return analysis.orientation_index(tuning).median()
 
 
-def _mean_curve(label: str, tuning: analysis.Tuning) -> Curve:
+def _mean_curve(label: str, tuning: Tuning) -> Curve:
     peak, best = tuning.responses.max(0)
     turns = torch.arange(-4, 5)
     aligned = tuning.responses.gather(0, (best + turns[:, None, None]) % 8) / peak

@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch import analysis
+from laminar_torch.analysis.maps import Tuning
 from laminar_torch.connections.profiles import distances
 
 GRATING_PERIOD = 6.0  # the wavelength that the retina and the LGN pass best
@@ -29,7 +30,7 @@ def correlation(first: Tensor, second: Tensor) -> float:
         return float(np.corrcoef(first.flatten(), second.flatten())[0, 1])
 
 
-def tuning(model: Any, route: str, eye: int | None = None) -> analysis.Tuning:
+def tuning(model: Any, route: str, eye: int | None = None) -> Tuning:
     """Input from bars of eight orientations, each at its best place, in both eyes or in one."""
     seen = torch.ones(2) if eye is None else torch.eye(2)[eye]
     seen = seen[:, None, None].to(model.field(route).weight)
@@ -43,14 +44,14 @@ def orientation_index(model: Any, route: str) -> float:
     return float(analysis.orientation_index(tuning(model, route)).median())
 
 
-def grating_tuning(model: Any, route: str) -> analysis.Tuning:
+def grating_tuning(model: Any, route: str) -> Tuning:
     """The swing of a cell's input as a grating drifts."""
     respond = _responder(model, route)
     mean = respond(torch.full((1, *model.probe_shape), 0.5)).cpu()
     angles, peaks = analysis.orientation_tuning(
         respond, model.probe_shape, period=GRATING_PERIOD, angles=8
     )
-    return analysis.Tuning(angles, peaks - mean)
+    return Tuning(angles, peaks - mean)
 
 
 def orientations(model: Any, route: str, eye: int | None = None) -> analysis.OrientationMap:
@@ -65,7 +66,7 @@ def agreement(first: analysis.OrientationMap, second: analysis.OrientationMap) -
     return float((2 * (first.preference - second.preference)).cos().mean())
 
 
-def same_peak(first: analysis.Tuning, second: analysis.Tuning) -> float:
+def same_peak(first: Tuning, second: Tuning) -> float:
     return float((first.responses.argmax(0) == second.responses.argmax(0)).float().mean())
 
 

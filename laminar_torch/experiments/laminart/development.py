@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch import analysis, stimuli
+from laminar_torch.analysis.kernel_shape import axis_profile, mean_distance
 from laminar_torch.experiments.claims import Check, Claim, above, below, near
 from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
@@ -54,7 +55,7 @@ def _history(subject: Subject, label: str, tag: str) -> Curve:
 def projection_range(subject: Subject) -> Measurement:
     """The length of H's connections between columns, at eye opening and in the adult."""
     young, adult = subject.snapshot(BEFORE).kernels()["H"], subject.model.kernels()["H"]
-    before, after = analysis.mean_distance(young), analysis.mean_distance(adult)
+    before, after = mean_distance(young), mean_distance(adult)
     curves = [
         _history(subject, "mean length", "reach/mean"),
         _history(subject, "farthest reach", "reach/farthest"),
@@ -118,7 +119,7 @@ def projection_field(subject: Subject) -> Measurement:
     The receptive field is the span, along the axis, within which one bright pixel fires the cell.
     """
     model, kernel = subject.model, subject.model.kernels()["H"]
-    along, across = analysis.axis_profile(kernel), analysis.axis_profile(kernel, across=True)
+    along, across = axis_profile(kernel), axis_profile(kernel, across=True)
     point = stimuli.boxes(SIZE, [(15, 15, 1, 1)])
     output = model.layer23.output(settled(model, [point]).layer23[0])
     fired = output[level(model)].any(0).nonzero()
@@ -153,7 +154,7 @@ def point_spread(subject: Subject) -> Measurement:
     source = PUBLISHED["point_spread"]
     distance = np.arange(source["matched_columns"] + 1)
     measured = np.exp(-distance * source["column_spacing_mm"] / source["space_constant_mm"])
-    along = analysis.axis_profile(subject.model.kernels()["H"]).cpu()
+    along = axis_profile(subject.model.kernels()["H"]).cpu()
     spread = torch.cat([along, torch.zeros(len(distance))])[: len(distance)].div(along[0]).numpy()
     curves, data = (
         [Curve("model", distance, spread)],

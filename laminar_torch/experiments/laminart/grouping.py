@@ -21,6 +21,7 @@ from laminar_torch.experiments.laminart.paper import (
 )
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.stimuli.figures import gap_figure
 
 
 def _edges(image: Tensor, like: Tensor, horizontal: int) -> Tensor:
@@ -55,7 +56,7 @@ def _edges(image: Tensor, like: Tensor, horizontal: int) -> Tensor:
 )
 def illusory_contour(subject: Subject) -> Measurement:
     """A 5×5 square and a 5×3 rectangle, 5 pixels apart, with their tops aligned."""
-    model, image = subject.model, stimuli.gap_figure().image
+    model, image = subject.model, gap_figure().image
     state, threshold, k = settled(model, [image]), model.layer23.params.threshold, level(model)
     layer4, layer23 = by_edge(model, state.layer4[0]), by_edge(model, state.layer23[0])
     edges = _edges(image, layer4, k)

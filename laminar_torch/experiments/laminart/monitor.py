@@ -6,6 +6,7 @@ from torch import Tensor
 
 from laminar_torch import analysis
 from laminar_torch.analysis.gap import settle_on_gap
+from laminar_torch.analysis.kernel_shape import mean_distance
 from laminar_torch.analysis.pictures import activity_picture
 from laminar_torch.training.monitor import MONITORS, Monitor
 
@@ -17,7 +18,7 @@ class LaminartMonitor(Monitor):
         response, threshold = analysis.gap_response(model), model.layer23.params.threshold
         return {
             "reach/farthest": analysis.reach(horizontal),
-            "reach/mean": analysis.mean_distance(horizontal),
+            "reach/mean": mean_distance(horizontal),
             "orientation_share/iso": analysis.iso_orientation_share(horizontal),
             **{f"gap_probe/{cell}": value for cell, value in response._asdict().items()},
             "gap_probe/threshold": threshold,

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from laminar_torch import stimuli
 from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
@@ -21,8 +20,9 @@ from laminar_torch.experiments.laminart.paper import (
 )
 from laminar_torch.experiments.measures import first_crossing, least_rise, peak_time, ratio
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.stimuli.figures import gap_figure
 
-FIGURE = stimuli.gap_figure()
+FIGURE = gap_figure()
 # The paper does not give its three levels. These span the training images' range.
 CONTRASTS = (0.5, 1.0, 2.0)
 # By these times the courses are flat.

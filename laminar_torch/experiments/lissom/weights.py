@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch import analysis
+from laminar_torch.analysis.maps import ReceptiveFields
 from laminar_torch.connections.profiles import offsets
 
 
@@ -16,7 +17,7 @@ def eye_preference(model: Any) -> Tensor:
     return analysis.ocular_dominance_from(*per_eye.unbind(2))
 
 
-def afferent_fields(model: Any) -> analysis.ReceptiveFields:
+def afferent_fields(model: Any) -> ReceptiveFields:
     """As `analysis.receptive_fields`, without showing a stimulus."""
     weights = model.afferent.weight.detach().cpu().sum(2)
     weights = weights / weights.sum((2, 3), keepdim=True).clamp(min=1e-30)
@@ -25,7 +26,7 @@ def afferent_fields(model: Any) -> analysis.ReceptiveFields:
     for share, place in ((weights.sum(3), y[:, None]), (weights.sum(2), x[None])):
         centres.append((share * place).sum(2))
         spreads.append((share * (place - centres[-1][..., None]) ** 2).sum(2))
-    return analysis.ReceptiveFields(torch.stack(centres, -1), (spreads[0] + spreads[1]).sqrt())
+    return ReceptiveFields(torch.stack(centres, -1), (spreads[0] + spreads[1]).sqrt())
 
 
 class Inputs(NamedTuple):

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch import analysis, stimuli
+from laminar_torch.analysis.kernel_shape import axis_profile
 from laminar_torch.analysis.pictures import segment_picture
 from laminar_torch.experiments.claims import Claim, above
 from laminar_torch.experiments.controls import replaced
@@ -72,13 +73,13 @@ def association_field(subject: Subject) -> Measurement:
     stage, kernel = development.stage, model.kernels()["H"].cpu()
     source = stimuli.make_source(stage.phase(stage.own_phases[-1]).stimulus)
     edges = co_occurrence(model, source, development.seed + 1)
-    along, across = (analysis.axis_profile(kernel, across=way) for way in (False, True))
+    along, across = (axis_profile(kernel, across=way) for way in (False, True))
     lone = [kernel * row[:, None, None, None] for row in torch.eye(len(kernel))]
     totals, inside = kernel.sum((1, 2, 3)), model.layer23.horizontal.window.cpu()
     pairs = np.stack([each[..., inside].flatten() for each in (kernel, edges)])
     values = {
         "along / across, worst orientation": min(
-            ratio(*(analysis.axis_profile(each, across=way)[3:].sum() for way in (False, True)))
+            ratio(*(axis_profile(each, across=way)[3:].sum() for way in (False, True)))
             for each in lone
         ),
         "iso-orientation share": analysis.iso_orientation_share(kernel),

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch import analysis
-from laminar_torch.analysis.boundary_matching import TOLERANCE
+from laminar_torch.analysis.boundary_matching import TOLERANCE, BoundaryScores
 from laminar_torch.analysis.ridges import is_crest
 from laminar_torch.stimuli.luminance import luminance
 
@@ -59,7 +59,7 @@ def score(
     thresholds: int,
     tolerance: float = TOLERANCE,
     progress: Callable[[Iterable[Any]], Iterable[Any]] = iter,
-) -> analysis.BoundaryScores:
+) -> BoundaryScores:
     """Thresholds keep geometrically fewer pixels, so no detector's scale costs it anything."""
     strengths = np.sort(np.concatenate([each[each > 0].numpy() for each in found] + [[np.inf]]))
     kept = np.geomspace(len(strengths), max(len(strengths) / 300, 1), thresholds).round()

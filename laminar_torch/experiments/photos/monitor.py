@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch import analysis
+from laminar_torch.analysis.kernel_shape import mean_distance
 from laminar_torch.analysis.pictures import activity_picture
 from laminar_torch.experiments.photos.association import PATCHES, co_occurrence, field_picture
 from laminar_torch.experiments.photos.completion import bridged
@@ -21,7 +22,7 @@ class PhotosMonitor(Monitor):
     def scalars(self, model: Any) -> dict[str, float]:
         horizontal, found = model.kernels()["H"], bridged(model, _DEGREES)
         return {
-            "reach/mean": analysis.mean_distance(horizontal),
+            "reach/mean": mean_distance(horizontal),
             "orientation_share/iso": analysis.iso_orientation_share(horizontal),
             **{f"gap_probe/{k}": float(getattr(found, k).mean()) for k in ("edge", "gap", "lone")},
             **super().scalars(model),

@@ -56,7 +56,7 @@ def run(
 
 
 @inner
-def _do(job: Any, at: Any, work: int) -> None:
+def _do(job: Any, at: Any, work: Any) -> None:
     if job.kind == jobs.ARITHMETIC:
         call_kernel(job.function, at, job.first, job.last)
     elif job.kind == jobs.CONVOLVE:

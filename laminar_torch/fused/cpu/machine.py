@@ -48,7 +48,9 @@ class Machine:
         self.jobs["needs"] = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
         self.places = np.array(self._places, np.int64)
         cells = max(kernel.size[0] * kernel.size[1] for kernel in kernels)
-        self.shares = cells >= (_WORTH_BANDS if jobs.SUM_FIELDS in self.jobs["kind"] else _WORTH_SHARING)
+        self.shares = cells >= (
+            _WORTH_BANDS if jobs.SUM_FIELDS in self.jobs["kind"] else _WORTH_SHARING
+        )
 
     def run(self, state: Tensor, buffers: Sequence[Tensor]) -> Tensor:
         """One (batch, cells) output, from a packed state and the constants, inputs and weights."""
@@ -118,6 +120,7 @@ class Machine:
         unwanted = (height + 1) * width + BLOCK_COLUMNS
         targets = [stored.get(t) or self._reserve(unwanted) for t in range(wiring.targets)]
         masks = [lines[each].detail for each in total.operands]
+        loops: Any
         if isinstance(wiring, Stencil):
             loops, kind, prepare, rows = stencils, jobs.CONVOLVE, jobs.LIST_TAPS, _BAND_ROWS
         elif wiring.edge == "zero":

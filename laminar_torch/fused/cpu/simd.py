@@ -113,7 +113,7 @@ def sum_taps(
     weights: Any,
     count: Any,
 ) -> Any:
-    """Sets the block at `target`, row by row, to Σ weights[t] · (the block at source + offsets[t])."""
+    """Sets the block at `target` to Σ weights[t] · (the block at source + offsets[t])."""
     signature = types.void(_FLOATS, _INDEX, _FLOATS, _INDEX, _INTS, _FLOATS, _INDEX)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:

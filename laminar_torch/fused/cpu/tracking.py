@@ -32,7 +32,8 @@ def track(
             each.data_ptr() + member * (each.nbytes // members) for each in (weight, sheet, cells)
         )
         law = of_member(rate, member), of_member(gain, member), minimum, conserving
-        _track(*own, len(sheet) // members, tables, *shapes, *disc, *law)
+        arguments: Any = *own, len(sheet) // members, tables, *shapes, *disc, *law
+        _track(*arguments)
 
 
 @entry_point

@@ -88,7 +88,7 @@ class _Writer:
 
     def line(self, name: str, line: Line, *operands: str) -> None:
         if line.op == "sum":
-            self.sum(name, *line.detail, operands)
+            self.sum(name, line.detail[0], line.detail[1], operands)
         elif line.op == "store":
             self.body.append(f"tl.store({self.at(line.detail)} + cell, {operands[0]}, inside)")
         else:
@@ -112,7 +112,9 @@ class _Writer:
             raise Uncompilable(f"a connection joins over {MOST_PAIRS} pairs of channels")
         (rows, columns), (height, width) = wiring.window, wiring.source
         taps, targets = rows * columns, range(wiring.targets)
-        lanes = min(_power_of_two(taps), _TILE // self.block if self.block < 256 else 1)
+        # Each target has a tile in registers.
+        room = min(_TILE, 2 * _TILE // _power_of_two(wiring.targets)) // self.block
+        lanes = min(_power_of_two(taps), max(room, 1) if self.block < 256 else 1)
         # Triton wants a name that a loop assigns to keep its shape, so each sum has its own.
         tap, row, column, live, seen, at = (
             f"{name}_{each}" for each in ("tap", "row", "column", "live", "seen", "at")

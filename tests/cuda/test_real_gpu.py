@@ -1,0 +1,33 @@
+"""These need a GPU. With one, the tests in `tests/fused` run on it too."""
+
+import json
+from pathlib import Path
+
+import pytest
+import torch
+
+import laminar_torch as lt
+from tests.helpers import assert_same_state, same_weights
+
+pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+
+
+@pytest.mark.parametrize("backend", ["torch", "auto", "fused"])
+@pytest.mark.parametrize("name", ["layer23", "attention", "photos", "lissom_size", "synchrony"])
+def test_a_gpu_agrees_with_the_cpu(name, backend):
+    model = lt.load(name, backend="torch")
+    images = torch.rand(3, *(model.input_shape or (1, 37, 50)))
+    expected, model.backend = model(images, steps=4), backend
+    state = model.cuda()(images.cuda(), steps=4)
+    assert_same_state(type(state)(*(field.cpu() for field in state)), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("stage", ["layer23", "lissom_orientation", "subplate"])
+def test_a_run_takes_the_compiled_path_and_resumes_exactly(cli, stage):
+    run = ("train", f"stage={stage}", "fraction=0.02", "trainer.accelerator=cuda", "compile=true")
+    said = cli(*run, "out=whole")[1]
+    assert "on cuda:0 with the fused backend, compiled" in said and "as written" not in said
+    cli(*run, "out=cut", "trainer.max_steps=155")
+    cli("train", "resume=cut/last.ckpt")
+    assert same_weights("whole/last.ckpt", "cut/last.ckpt")
+    assert json.loads(Path("cut/metrics.json").read_text())["device"] == "cuda"
