@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from laminar_torch.experiments import EXPERIMENTS
+from laminar_torch.models import MODELS
 from tests.conftest import ROOT
 
 
@@ -61,7 +62,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", [p.name for p in PAGES if "```python" in p.read_text()])
-def test_python_in_the_docs_runs(page):
+def test_python_in_the_docs_runs(page, monkeypatch):
+    monkeypatch.setattr(MODELS, "_entries", dict(MODELS._entries))
     Image.effect_noise((40, 30), 60).save("cat.jpg")
     text = next(each for each in PAGES if each.name == page).read_text()
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)

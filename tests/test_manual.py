@@ -13,7 +13,7 @@ from scipy.io import savemat
 import laminar_torch as lt
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = {
     line: None
     for page in PAGES

@@ -1,17 +1,8 @@
 """Measurements. None of them changes the model."""
 
-from laminar_torch.analysis.boundary_matching import (
-    BoundaryScores,
-    boundary_counts,
-    boundary_scores,
-)
-from laminar_torch.analysis.gap import GapResponse, gap_response
-from laminar_torch.analysis.kernel_shape import (
-    axis_profile,
-    iso_orientation_share,
-    mean_distance,
-    reach,
-)
+from laminar_torch.analysis.boundary_matching import boundary_counts, boundary_scores
+from laminar_torch.analysis.gap import gap_response
+from laminar_torch.analysis.kernel_shape import iso_orientation_share, reach
 from laminar_torch.analysis.map_layout import (
     Pinwheels,
     central,
@@ -22,8 +13,6 @@ from laminar_torch.analysis.map_layout import (
 )
 from laminar_torch.analysis.maps import (
     OrientationMap,
-    ReceptiveFields,
-    Tuning,
     bar_tuning,
     ocular_dominance,
     ocular_dominance_from,
@@ -37,13 +26,11 @@ from laminar_torch.analysis.maps import (
 )
 from laminar_torch.analysis.readout import Readout
 from laminar_torch.analysis.rhythms import (
-    CrossCorrelation,
     Jitter,
     amplitude,
     correlations,
     cross_correlation,
     frequency,
-    has_phase,
     jitter,
     multi_unit_activity,
     phase_locking,

@@ -2,7 +2,6 @@
 
 from laminar_torch.dynamics.delays import DelayLine
 from laminar_torch.dynamics.integrators import (
-    INTEGRATORS,
     Integration,
     euler,
     exponential_euler,
@@ -10,7 +9,7 @@ from laminar_torch.dynamics.integrators import (
     semi_implicit_euler,
 )
 from laminar_torch.dynamics.recorder import Recorder
-from laminar_torch.dynamics.settling import Settled, settle
+from laminar_torch.dynamics.settling import settle
 from laminar_torch.dynamics.shunting import Rate, shunting_equilibrium, shunting_rate
 from laminar_torch.dynamics.signals import above_threshold, sigmoid
 from laminar_torch.dynamics.stopping import StopRule

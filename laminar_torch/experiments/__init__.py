@@ -1,10 +1,9 @@
 """One package per paper: its stimuli, measurements and claims. Write your own from these parts."""
 
-from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper, select
-from laminar_torch.experiments.claims import Check, Claim, above, below, near
-from laminar_torch.experiments.controls import UNTRAINED, Control, changed, cut, replaced, sham
+from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper
+from laminar_torch.experiments.claims import Claim, above, below, near
+from laminar_torch.experiments.controls import UNTRAINED, changed, cut, replaced, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot, Traces
-from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.experiments.spreadsheets import read_curves
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.system.registry import import_members

@@ -1,8 +1,5 @@
 """Seeded training images, stimuli for experiments, movies, and image files."""
 
-from laminar_torch.stimuli.contours import GaborField, gabor_path
-from laminar_torch.stimuli.degradations import degraded
-from laminar_torch.stimuli.figures import GapFigure, gap_figure
 from laminar_torch.stimuli.folder import Folder, Photographs
 from laminar_torch.stimuli.image_files import read_image
 from laminar_torch.stimuli.movies import Movie, drifting_grating, pulse, sequence

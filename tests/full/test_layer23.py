@@ -11,6 +11,7 @@ from PIL import Image
 
 import laminar_torch as lt
 from laminar_torch.analysis.kernel_shape import axis_profile
+from laminar_torch.cli.samples import write_samples
 from tests.helpers import GIGABYTE, peak_memory
 
 pytestmark = pytest.mark.full
@@ -67,3 +68,31 @@ def test_a_twelve_megapixel_photograph_fits_in_memory(tmp_path, model):
     with np.load(tmp_path / "out/large.npz") as result:
         assert result["boundaries"].shape == (3000, 4000) and result["boundaries"].max() > 0.2
     assert memory < 4 * GIGABYTE
+
+
+OWN_LAYER = """
+import laminar_torch as lt
+
+class Own23(lt.layers.Layer23):
+    pass
+
+class Own(lt.models.Laminart):
+    name = "own"
+
+    def __init__(self, params=None):
+        super().__init__(params)
+        self.layer23 = Own23(self.params.layer23, self.params.orientations)
+"""
+
+
+def test_a_subclassed_layer_develops_to_the_gap_and_the_photograph(tmp_path):
+    (tmp_path / "own.py").write_text(OWN_LAYER)
+    write_samples(tmp_path / "inputs")
+    plugin, run = f"plugins={tmp_path}/own.py", tmp_path / "run"
+    peak_memory("train.py", plugin, "stage.model=own", f"out={run}", "trainer.accelerator=cpu")
+    metrics = json.loads((run / "metrics.json").read_text())
+    assert (metrics["backend"], metrics["compiled"], metrics["images"]) == ("fused", True, 50_000)
+    assert metrics["gap_probe/gap"] > 0.1 > metrics["gap_probe/one_sided"]
+    peak_memory("evaluate.py", plugin, f"ckpt={run}", f"input={tmp_path}/inputs", f"out={run}")
+    with np.load(run / "camera.npz") as result:
+        assert 0.02 < (result["boundaries"] > 0.2).mean() < 0.3

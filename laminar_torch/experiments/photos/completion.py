@@ -21,8 +21,8 @@ from laminar_torch.experiments.photos.paper import (
     layer23,
 )
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.stimuli import contours
 from laminar_torch.stimuli.canvas import coverage, middle
-from laminar_torch.stimuli.contours import gabor_path
 
 SIZE, GAP, GROUND, CONTRAST = (80, 80), 8, 0.2, 0.6
 FILLED, BIPOLE = 0.25, 2.5
@@ -192,7 +192,7 @@ def gabor_path(subject: Subject) -> Measurement:
     for bend in BENDS:
         seeds = range(TRIALS * subject.seed, TRIALS * (subject.seed + 1))
         fields = [
-            gabor_path((128, 128), math.radians(bend), seed=seed, aligned=aligned).image
+            contours.gabor_path((128, 128), math.radians(bend), seed=seed, aligned=aligned).image
             for aligned in (True, False)
             for seed in seeds
         ]
