@@ -31,6 +31,6 @@ MONITORS: Registry[type[Monitor]] = Registry("monitor")
 
 
 def monitor_for(run: Run) -> Monitor:
-    """The monitor registered under the name of the model or its nearest base, or the plain one."""
-    names = (vars(kind).get("name") for kind in type(run.model).__mro__)
-    return next((MONITORS[name] for name in names if name and name in MONITORS), Monitor)(run)
+    """The monitor registered under the model's name, or the plain one."""
+    name = run.model.name
+    return MONITORS[name](run) if name in MONITORS else Monitor(run)

@@ -92,7 +92,8 @@ def test_a_subclassed_layer_develops_to_the_gap_and_the_photograph(tmp_path):
     peak_memory("train.py", plugin, "stage.model=own", f"out={run}", "trainer.accelerator=cpu")
     metrics = json.loads((run / "metrics.json").read_text())
     assert (metrics["backend"], metrics["compiled"], metrics["images"]) == ("fused", True, 50_000)
-    assert metrics["gap_probe/gap"] > 0.1 > metrics["gap_probe/one_sided"]
+    response = lt.analysis.gap_response(lt.checkpoint.read(run)._replace(model="laminart").build())
+    assert response.gap > 0.1 > response.one_sided
     peak_memory("evaluate.py", plugin, f"ckpt={run}", f"input={tmp_path}/inputs", f"out={run}")
     with np.load(run / "camera.npz") as result:
         assert 0.02 < (result["boundaries"] > 0.2).mean() < 0.3

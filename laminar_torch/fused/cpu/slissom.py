@@ -35,10 +35,11 @@ def spike(
         xi, eta_e = afferent_trace[sample, 0], excitatory_trace[sample, 0]
         eta_i, own, window = inhibitory_trace[sample, 0], fatigue[sample, 0], recent[sample]
         # The input is constant, so its weighted sum can be leaked in place of each receptor's.
-        fresh, drive = np.empty_like(xi), np.empty_like(xi)
+        fresh, drive, begun = np.empty_like(xi), np.zeros_like(xi), xi.any()
         for y, x in np.ndindex(rows, columns):
             fresh[y, x] = _weighted(afferent[y, x, 0], a_top[y], a_left[x], retina[sample, 0])
-            drive[y, x] = _weighted(afferent[y, x, 0], a_top[y], a_left[x], xi)
+            if begun:
+                drive[y, x] = _weighted(afferent[y, x, 0], a_top[y], a_left[x], xi)
         for fired in spikes[sample]:
             _leak(xi, retina[sample, 0], kept_a)
             _leak(drive, fresh, kept_a)
@@ -53,8 +54,9 @@ def spike(
             _leak(own, fired, kept_s)
             for ago in range(len(window) - 1, -1, -1):
                 newer = window[ago - 1] if ago else fired
-                for y, x in np.ndindex(rows, columns):
-                    window[ago, y, x] = newer[y, x]
+                for y in range(rows):
+                    for x in range(columns):
+                        window[ago, y, x] = newer[y, x]
             if age[sample] >= settling_steps and scene_rate > 0:
                 rate = window.sum(0) / np.float32(len(window))
                 for y, x in np.ndindex(rows, columns):
