@@ -40,7 +40,7 @@ benchmark: setup
 benchmark-gpu: setup
 	$(BIN)/python benchmarks/stages.py --device cuda --rounds 1
 	$(BIN)/python benchmarks/photos.py --device cuda
-	$(BIN)/python benchmarks/large_map.py --device cuda --max-time 00:00:02:00
+	$(BIN)/python benchmarks/large_map.py --device cuda --max-time 00:00:01:30
 
 setup: .venv/installed
 

@@ -1,6 +1,6 @@
 """What the benchmarks time. It uses only names that every release has, so it runs on any of them.
 
-Run by itself, it reads one JSON request for `seconds_per_image` from each line, and answers it.
+Run by itself, it reads one JSON request for a timing from each line, and answers it.
 """
 
 import dataclasses
@@ -90,7 +90,37 @@ def seconds_per_image(name: str, images: int, device: str = "cpu", **settings: A
     return (ended - began) / (last - first)
 
 
+# A checkpoint, a batch, the side of its images if it takes any, and whether it is recorded.
+CALLS = {
+    "layer23 at 128², 60 steps": ("layer23", 1, 128, False),
+    "attention at 64², 60 steps": ("attention", 1, 64, False),
+    "lissom_orientation": ("lissom_orientation", 1, 0, False),
+    "columns": ("columns", 1, 0, False),
+    "synchrony": ("synchrony", 1, 0, False),
+    "synchrony, recorded": ("synchrony", 1, 0, True),
+    "synchrony, 20 recorded": ("synchrony", 20, 0, True),
+}
+
+
+def seconds_per_call(name: str) -> float:
+    checkpoint, batch, side, recorded = CALLS[name]
+    model, times = lt.load(checkpoint), list[float]()
+    if side or checkpoint == "synchrony":
+        shape = model.input_shape or (1, side, side)
+        images = 2 * torch.rand(batch, *shape, generator=torch.Generator().manual_seed(0))
+    else:
+        images = next(adult_run(Case(checkpoint, 0), 1).curriculum.blocks(0)).images
+    while len(times) < 3 or sum(times[1:]) < 0.5:
+        began, recorder = time.perf_counter(), lt.Recorder("layer4") if recorded else None
+        model(images, steps=60 if side else None, recorder=recorder)
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
 if __name__ == "__main__":
     logging.disable(logging.INFO)
     for line in sys.stdin:
-        print(seconds_per_image(**json.loads(line)), flush=True)
+        request = json.loads(line)
+        print(
+            (seconds_per_image if "images" in request else seconds_per_call)(**request), flush=True
+        )

@@ -1,6 +1,6 @@
 """Times the whole of `stage=lissom_orientation model.size=192`, with its reports.
 
-    python benchmarks/large_map.py [--device cuda] [--size 192] [--max-time 00:00:02:00]
+    python benchmarks/large_map.py [--device cuda] [--size 192] [--max-time 00:00:01:30]
 
 It writes no checkpoints, as their cost is the disk's.
 """

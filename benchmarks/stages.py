@@ -1,6 +1,6 @@
 """Times every stage's whole learning step beside a baseline and its floor, in one run.
 
-    python benchmarks/stages.py [--device cuda] [--against CHECKOUT] [--cases layer23 ...]
+    python benchmarks/stages.py [--device cuda] [--against CHECKOUT] [--cases NAME] [--profile]
 
 On a CPU the baselines are the torch backend and, with `--against`, another release's checkout. On
 a GPU the baseline is this machine's CPU. The sides take turns, so that a busy machine slows all.
@@ -23,6 +23,7 @@ from floors import floor_of
 
 import laminar_torch as lt
 from laminar_torch.training import Execution, TrainerOptions, read_training
+from laminar_torch.training.curriculum import Ahead
 from laminar_torch.training.devices import suits_a_gpu
 from laminar_torch.training.paths import path_of, prepare
 from laminar_torch.training.trial import Trial
@@ -31,14 +32,14 @@ CASES = cases.STAGES | cases.CHANGED
 
 
 def in_checkout(folder: str, stack: ExitStack) -> Callable[..., float]:
-    """`seconds_per_image`, as that release runs it."""
+    """The timings of `cases`, as that release runs them."""
     environment, pipe = os.environ | {"PYTHONPATH": folder}, subprocess.PIPE
     command = [sys.executable, cases.__file__]
     child = stack.enter_context(subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment))
 
-    def ask(name: str, images: int, **settings: str) -> float:
+    def ask(**request: object) -> float:
         assert child.stdin and child.stdout
-        child.stdin.write(json.dumps({"name": name, "images": images, **settings}).encode() + b"\n")
+        child.stdin.write(json.dumps(request).encode() + b"\n")
         child.stdin.flush()
         return float(child.stdout.readline())
 
@@ -54,10 +55,10 @@ def on_cpu(name: str, rounds: int, earlier: Callable[..., float] | None) -> str:
     case, measure = CASES[name], cases.seconds_per_image
     sides = {"fused": partial(measure, name, case.images)}
     if earlier and not case.model:
-        sides["that release"] = partial(earlier, name, case.images)
+        sides["that release"] = partial(earlier, name=name, images=case.images)
     times = fastest(sides, rounds)
     eager = earlier if earlier and case.model != "own_map" else measure
-    times["torch"] = eager(name, 10, backend="torch")
+    times["torch"] = eager(name=name, images=10, backend="torch")
     fused = times.pop("fused")
     others = [f"{label} {1e3 * each:.2f} ms, {each / fused:.2f}×" for label, each in times.items()]
     return f"{1e3 * fused:.2f} ms; {'; '.join(others)}"
@@ -83,12 +84,25 @@ def on_gpu(name: str, rounds: int) -> str:
     )
 
 
+def profile(name: str, device: str) -> str:
+    """Where 25 images' time goes. Only a GPU's kernels are seen one by one."""
+    run = cases.adult_run(CASES[name], 10**6)
+    place = prepare(run, Execution(trainer=TrainerOptions("cuda" if device == "cuda" else "cpu")))
+    blocks = Ahead(run.curriculum.blocks(0), place)
+    run.learn(next(blocks))
+    with torch.profiler.profile() as profiler:
+        run.learn(next(blocks))
+    order = "self_device_time_total" if device == "cuda" else "self_cpu_time_total"
+    return str(profiler.key_averages().table(sort_by=order, row_limit=15))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--device", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--against", help="a checkout of another release")
     parser.add_argument("--cases", nargs="+", choices=CASES)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--profile", action="store_true")
     options = parser.parse_args()
     if options.device == "cuda" and not torch.cuda.is_available():
         raise SystemExit("error: there is no CUDA device here; `make benchmark` times the CPU")
@@ -107,6 +121,13 @@ def main() -> None:
             print(
                 f"{name}: {said}; floor {1e3 * floor.seconds(options.device):.4f} ms ({floor})",
                 flush=True,
+            )
+            if options.profile:
+                print(profile(name, options.device))
+        for name in cases.CALLS if earlier and not options.cases else ():
+            now, then = cases.seconds_per_call(name), earlier(name=name)
+            print(
+                f"a call of {name}: {1e3 * now:.2f} ms; that release {1e3 * then:.2f} ms, {then / now:.2f}×"
             )
 
 

@@ -13,6 +13,8 @@ from laminar_torch.errors import InputError
 from laminar_torch.fused import mode, operators
 from laminar_torch.fused.wiring import Wiring
 
+_DEFINING = frozenset({"wiring", "sums", "means", "padded", "patches", "products", "window"})
+
 
 class Connection(nn.Module):
     """Weights from a (B, C, h, w) sheet to a (B, T, H, W) one.
@@ -34,7 +36,7 @@ class Connection(nn.Module):
         Targets at which `mask` is false get 0, and the tuned path does not sum for them.
         """
         wiring, kernel = self.wiring(source, boundary), self.kernel()
-        if mode.is_tuned(source, kernel) and self.is_direct(source, wiring):
+        if mode.is_tuned(source, kernel) and self.is_as_shipped and self.is_direct(source, wiring):
             return operators.propagate(wiring, source, (kernel, *self.corners()), mask)
         parts = [self.sums(own, part, boundary) for own, part in by_member(kernel, wiring, source)]
         sums = parts[0] if len(parts) == 1 else torch.cat(parts)
@@ -99,6 +101,13 @@ class Connection(nn.Module):
     def corners(self) -> tuple[Tensor, ...]:
         """Where each cell's window lies, if cells have their own."""
         return ()
+
+    @property
+    def is_as_shipped(self) -> bool:
+        """Whether its definition is the one that the tuned operators follow."""
+        methods = (getattr(type(self), name, None) for name in _DEFINING)
+        ours = all(each is None or each.__module__.startswith("laminar_torch.") for each in methods)
+        return ours and _DEFINING.isdisjoint(self.__dict__)
 
     def is_direct(self, source: Tensor, wiring: Wiring) -> bool:
         """Whether the tuned operator is the faster for this source."""

@@ -77,7 +77,7 @@ class Kernel(Connection):
         return by_transform(source, kernel, size)[..., :height, :width]
 
     def coactivity(self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect") -> Coactivity:
-        if not mode.is_tuned(pre, post, self.weight):
+        if not (mode.is_tuned(pre, post, self.weight) and self.is_as_shipped):
             return super().coactivity(pre, post, boundary)
         wiring = self.joining(pre, post, boundary)
         members = operators.members_of(self.weight, wiring, len(pre))

@@ -255,8 +255,6 @@ LAYOUT: dict[str, Callable[..., Any]] = {
 def _pooled(combine: Callable[[Cells, Cells], Cells], mean: bool = False) -> Callable[..., Cells]:
     def pool(x: Cells, dims: Sequence[int] = (), keepdim: bool = False) -> Cells:
         axes = [x.axis(dim) for dim in dims or range(len(x.shape))]
-        if 0 in axes and x.nodes.ndim > 1 and len(x.nodes) == 1:
-            raise Uncompilable("it pools over the batch")
         first = np.moveaxis(x.nodes, axes, range(len(axes)))
         terms = [x.like(each) for each in first.reshape(-1, *first.shape[len(axes) :])]
         total = functools.reduce(combine, terms)

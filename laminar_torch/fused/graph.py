@@ -47,12 +47,13 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.room = MOST_NODES
         self._numbers: dict[Node, int] = {}
 
     def add(self, node: Node) -> int:
         number = self._numbers.setdefault(node, len(self.nodes))
         if number == len(self.nodes):
-            if number == MOST_NODES:
+            if number == self.room:
                 raise Uncompilable(f"it takes over {MOST_NODES:,} operations on single channels")
             self.nodes.append(node)
         return number

@@ -11,9 +11,10 @@ from torch import Tensor
 from torch.utils._pytree import tree_flatten, tree_leaves, tree_unflatten
 
 from laminar_torch.dynamics.stopping import StopRule, population
+from laminar_torch.errors import InputError
 from laminar_torch.fused import mode
-from laminar_torch.fused.graph import Uncompilable
-from laminar_torch.fused.tracing import Shape, Trace, computed, trace
+from laminar_torch.fused.graph import STATE, Uncompilable
+from laminar_torch.fused.tracing import Shape, computed, trace
 
 
 class Stopping(NamedTuple):
@@ -77,25 +78,26 @@ class Program:
             return tree_leaves(result)
 
         with mode.tuned(False):
-            first, second = (
-                trace(on_leaves, self.state.shapes, given.shapes, like.device) for _ in range(2)
-            )
-        if not _same(first, second):
-            raise Uncompilable("it does something else each time that it is called")
-        self.weights = first.weights
-        self.constants = torch.tensor(first.constants or [0], dtype=torch.float32, device="cpu")
+            traced = trace(on_leaves, self.state.shapes, given.shapes, like.device)
+        self.weights, self.members = traced.weights, traced.members
+        self.sources = [each for each in tree_leaves(traced.weights) if isinstance(each, Tensor)]
+        self.constants = torch.tensor(traced.constants or [0], dtype=torch.float32, device="cpu")
         self.constants = self.constants.to(like.device)
-        layout = first.nodes, len(given.shapes), first.members, sum(self.result.sizes)
+        layout = traced.nodes, len(given.shapes), traced.members, sum(self.result.sizes)
         self.machine = mode.target(like).machine(*layout)
 
-    def buffers(self, inputs: Any) -> list[Tensor]:
-        """The constants, inputs and weights, as the machine reads them."""
-        tensors = [*leaves_of(inputs), *map(computed, self.weights)]
-        return [self.constants, *(each.contiguous() for each in tensors)]
+    def buffers(self, batch: int, inputs: Any) -> list[Tensor]:
+        """The constants, inputs and weights, as the machine reads them. It checks no bounds."""
+        given = leaves_of(inputs)
+        tensors = [each.contiguous() for each in (*given, *map(computed, self.weights))]
+        for each in (*given, *(tensors[number - STATE - 1] for number in self.members)):
+            if batch % each.shape[0]:
+                raise InputError(f"{len(each)} members cannot share a batch of {batch} equally")
+        return [self.constants, *tensors]
 
     def __call__(self, state: Tensor, inputs: Any) -> Any:
         """The function's result on a packed state."""
-        return self.result.unpacked(self.machine.run(state, self.buffers(inputs)))
+        return self.result.unpacked(self.machine.run(state, self.buffers(len(state), inputs)))
 
 
 def leaves_of(tree: Any) -> list[Any]:
@@ -108,16 +110,6 @@ def leaves_of(tree: Any) -> list[Any]:
 
 def _shapes(leaves: Sequence[Any]) -> list[Shape]:
     for each in leaves:
-        if not isinstance(each, Tensor) or each.dim() < 3 or each.dtype != torch.float32:
+        if not isinstance(each, Tensor) or each.dim() < 4 or each.dtype != torch.float32:
             raise Uncompilable("its state, input or result holds more than float32 sheets")
     return [tuple(each.shape[1:]) for each in leaves]
-
-
-def _same(first: Trace, second: Trace) -> bool:
-    if first._replace(weights=()) != second._replace(weights=()):
-        return False
-    return all(map(_equal, tree_leaves(first.weights), tree_leaves(second.weights)))
-
-
-def _equal(a: Any, b: Any) -> bool:
-    return a is b or bool(a.equal(b) if isinstance(a, Tensor) else a == b)

@@ -12,9 +12,11 @@ import numpy as np
 import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 from laminar_torch.fused.cells import ARITHMETIC, LAYOUT, LOGIC, POOLING, Cells, plain_power
 from laminar_torch.fused.graph import CONSTANTS, STATE, Graph, Node, Place, Sum, Uncompilable
+from laminar_torch.fused.reading import IN_PYTHON, NoExports, reads_values
 from laminar_torch.fused.wiring import Stencil, Wiring
 
 Shape = tuple[int, ...]  # of one sample
@@ -65,45 +67,51 @@ class Trace(NamedTuple):
     constants: tuple[float, ...]
     weights: tuple[Tensor | Derived, ...]  # the buffers that follow the inputs
     members: tuple[int, ...]  # the buffers that have a leading axis of members
-    results: tuple[Shape, ...]
+
+
+Function = Callable[[list[Tensor], list[Tensor]], Sequence[Tensor]]
 
 
 def trace(
-    function: Callable[[list[Tensor], list[Tensor]], Sequence[Tensor]],
-    state: Sequence[Shape],
-    inputs: Sequence[Shape],
-    device: torch.device,
+    function: Function, state: Sequence[Shape], inputs: Sequence[Shape], device: torch.device
 ) -> Trace:
-    """Of `function(state, inputs)` on one sample. The state's parts lie in one buffer."""
-    tracer = Tracer(device, STATE + 1 + len(inputs))
-    starts = np.cumsum([0, *map(math.prod, state)]).tolist()
-    with torch.inference_mode(False), torch.no_grad():
-        now = [tracer.given(shape, Place(STATE, starts[i])) for i, shape in enumerate(state)]
-        given = [tracer.given(shape, Place(STATE + i, 0)) for i, shape in enumerate(inputs, 1)]
-        with tracer:
-            results = function(now, given)
-        if not all(_is_sample(each) for each in results):
-            raise Uncompilable("it gives something other than float32 sheets")
-        sheets = [tracer.cells(each) for each in results]
-    tracer.graph.write([(node, each.size) for each in sheets for node in each.nodes.flat])
-    return Trace(
-        tuple(tracer.graph.nodes),
-        tuple(tracer.constants),
-        tuple(tracer.weights),
-        tuple(tracer.members),
-        tuple(each.shape[1:] for each in sheets),
-    )
+    """Of `function(state, inputs)` on one sample. The state's parts lie in one buffer.
+
+    It is then run beside a second sample, which must make no difference to either.
+    """
+    graph = Graph()
+    alone, paired = (Tracer(graph, device, len(inputs), batch) for batch in (1, 2))
+    sheets = alone.results(function, state, inputs)
+    graph.write([(node, each.size) for each in sheets for node in each.nodes.flat])
+    nodes, graph.room = tuple(graph.nodes), 2 * graph.room
+    both, of_the_first = paired.results(function, state, inputs), set[int]()
+    for number, node in enumerate(graph.nodes):
+        is_given = node.op == "read" and STATE <= node.detail.buffer < alone.first_weight
+        if is_given or not of_the_first.isdisjoint(node.operands):
+            of_the_first.add(number)
+    weights = [tree_leaves(each.weights) for each in (alone, paired)]
+    if not (
+        [each.nodes.tolist() for each in sheets] == [each.nodes[:1].tolist() for each in both]
+        and of_the_first.isdisjoint(node for each in both for node in each.nodes[1].flat)
+        and alone.constants == paired.constants
+        and len(weights[0]) == len(weights[1])
+        and all(map(_equal, *weights))
+    ):
+        raise Uncompilable("it depends on the batch, or does something else each time")
+    return Trace(nodes, tuple(alone.constants), tuple(alone.weights), tuple(alone.members))
 
 
-def _is_sample(value: Any) -> bool:
-    sheet = isinstance(value, Tensor) and value.dim() >= 3 and value.dtype == torch.float32
-    return sheet and len(value) == 1
+def _equal(a: Any, b: Any) -> bool:
+    if isinstance(a, Tensor) and isinstance(b, Tensor):
+        return a is b or a.equal(b)
+    return type(a) is type(b) and bool(a == b)
 
 
 class Tracer(TorchDispatchMode):
-    def __init__(self, device: torch.device, first_weight: int) -> None:
+    def __init__(self, graph: Graph, device: torch.device, inputs: int, batch: int) -> None:
         super().__init__()
-        self.device, self.graph, self.first_weight = device, Graph(), first_weight
+        self.graph, self.device, self.batch = graph, device, batch
+        self.first_weight = STATE + 1 + inputs
         self.constants: list[float] = []
         self.weights: list[Tensor | Derived] = []
         self.members: list[int] = []
@@ -115,8 +123,24 @@ class Tracer(TorchDispatchMode):
     def _should_skip_dynamo(cls) -> bool:
         return False  # or the first trace would spend a second importing it
 
-    def given(self, shape: Shape, place: Place) -> Tensor:
-        sheet = Traced(self._read((1, *shape), place), self, torch.float32)
+    def results(
+        self, function: Function, state: Sequence[Shape], inputs: Sequence[Shape]
+    ) -> list[Cells]:
+        starts = np.cumsum([0, *map(math.prod, state)]).tolist()
+        with torch.inference_mode(False), torch.no_grad():
+            now = [self._given(shape, Place(STATE, starts[i])) for i, shape in enumerate(state)]
+            given = [self._given(shape, Place(STATE + i, 0)) for i, shape in enumerate(inputs, 1)]
+            with NoExports(), self:
+                results = function(now, given)
+            if any(len(each) != self.batch for each in results):
+                raise Uncompilable("it gives a sheet that is not one for each sample")
+            return [self.cells(each) for each in results]
+
+    def _given(self, shape: Shape, place: Place) -> Tensor:
+        """A second sample lies in buffers of negative numbers, which no program reads."""
+        places = [place, place._replace(buffer=-place.buffer)][: self.batch]
+        cells = LAYOUT["stack"]([self._read(shape, each) for each in places])
+        sheet = Traced(cells, self, torch.float32)
         sheet.shared = True
         return sheet
 
@@ -139,13 +163,18 @@ class Tracer(TorchDispatchMode):
         """A connection's sums. The sheets along the first axis go through it one by one."""
         if any(isinstance(each, Traced) for each in weights) or source.dtype != torch.float32:
             raise Uncompilable("a connection's weights depend on the activity")
+        is_alike = weights[0].dtype == torch.float32 and weights[0].device == self.device
+        if not is_alike or source.shape[1] != wiring.sources:
+            raise Uncompilable("a connection's weights do not fit its source")
         buffers = tuple(map(self._buffer, weights))
         if weights[0].dim() > len(wiring.weight_shape) and buffers[0] not in self.members:
             self.members.append(buffers[0])
         sheets, count = source.cells.nodes, wiring.targets
         masks: Any = [[]] * len(sheets)
         if targets is not None:
-            masks = np.broadcast_to(self.cells(targets).nodes, (len(sheets), count))
+            masks = LAYOUT["expand"](
+                self.cells(targets), (len(sheets), count, *wiring.target)
+            ).nodes
         is_small = wiring.window == (1, 1) and count * wiring.sources <= _MOST_MIXED
         if isinstance(wiring, Stencil) and is_small and not wiring.margin and targets is None:
             mixing = self._read((count, wiring.sources, 1, 1), Place(buffers[0], 0))
@@ -163,8 +192,8 @@ class Tracer(TorchDispatchMode):
         name, options = func.overloadpacket.__name__, kwargs or {}
         if torch.Tag.nondeterministic_seeded in func.tags:
             raise Uncompilable("it draws random numbers")
-        if name == "_local_scalar_dense":
-            raise Uncompilable("it reads a tensor's value in Python")
+        if reads_values(func, args):
+            raise Uncompilable(IN_PYTHON)
         if func._schema.is_mutable:
             return self._in_place(name, args, options)
         if Traced not in types:
@@ -204,7 +233,12 @@ class Tracer(TorchDispatchMode):
             return LAYOUT["expand"](value, _at_least_2d(shape)), dtype or first.dtype
         if name == "convolution":
             return self._convolution(*args), torch.float32
-        if name == "index_select" and not isinstance(args[2], Traced):
+        if name == "index_select":
+            sources = (
+                each for each in tree_leaves(self._origin(args[2])[1]) if torch.is_tensor(each)
+            )
+            if any(each.is_floating_point() for each in sources):
+                raise Uncompilable("it picks channels by the values of weights or of activity")
             return LAYOUT[name](first.cells, args[1], args[2].tolist()), first.dtype
         if name in LAYOUT or name in POOLING:
             own = [*map(self.cells, args[0])] if isinstance(args[0], list) else self.cells(first)

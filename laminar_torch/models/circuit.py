@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self, get_args
 
 import torch
 from torch import Tensor, nn
+from torch.utils._pytree import tree_structure
 
 from laminar_torch.connections import Boundary
 from laminar_torch.connections.borders import check_boundary
@@ -111,7 +112,7 @@ class Circuit(nn.Module):
         return _AT_REST
 
     @property
-    def dt(self) -> float:
+    def step_duration(self) -> float:
         """The model time of one step: that of `params.integration`, or else 1."""
         integration = getattr(self._params, "integration", None)
         return 1.0 if integration is None else integration.dt
@@ -134,7 +135,12 @@ class Circuit(nn.Module):
         first = [inputs.at(0.0, each) for each in given]
         drive = self._sensed(first, boundary)
         start = self.begin(drive)
-        start = start if initial is None else inputs.continued(start, initial)
+        if initial is not None:
+            named = populations(start)
+            if isinstance(start, Tensor):  # only `finish` says what it is called
+                sheets = self.finish(start, drive, boundary).items()
+                named = dict([(name, each) for name, each in sheets if each is start][:1]) or named
+            start = tree_structure(start).unflatten(inputs.continued(named, initial))
         compiled = None
         if not torch.compiler.is_compiling():
             compiled = self.programs.for_call(self, start, drive, viewing)
@@ -352,7 +358,7 @@ class Circuit(nn.Module):
 
     def steps_in(self, time: float) -> int:
         """How many steps take that long."""
-        return max(round(time / self.dt), 1)
+        return max(round(time / self.step_duration), 1)
 
     @property
     def tile_margin(self) -> int:

@@ -1,88 +1,108 @@
 """Whether a model would still do what it did when its step was traced."""
 
+import copy
 import dataclasses
 import functools
 import inspect
-from collections.abc import Mapping
-from types import FunctionType, ModuleType
-from typing import Any, cast
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
 import torch
 from torch import nn
 from torch.nn.modules import module as torch_module
 
+from laminar_torch.fused.graph import Uncompilable
+
 _STEADY_PACKAGES = {"laminar_torch", "torch", "math", "builtins", "functools", "typing"}
 _CONSTANTS = (int, float, str, type(None), torch.dtype, torch.device)
-# What torch keeps on every module, and what a class declares for other uses than its step.
-_UNREAD = {
-    *vars(nn.Module()),
-    "__annotations__",
-    "__dict__",
-    "__weakref__",
-    "__static_attributes__",
-}
-_UNREAD |= {
-    "__init__",
-    "programs",
-    "pathways",
-    "initialise",
-    "plasticity",
-    "coactivities",
-    "kernels",
-}
+# What torch and `Circuit` keep on a module.
+_PLUMBING = {*vars(nn.Module()), "programs", "_reversed_padding_repeated_twice"}
+# What a class declares for other uses than settling.
+_UNREAD = {"__annotations__", "__dict__", "__weakref__", "__static_attributes__", "__init__"}
+_UNREAD_OF_A_CIRCUIT = {"pathways", "initialise", "plasticity", "coactivities", "kernels"}
 
 
 class Fingerprint:
     """The very objects that a model's modules and their classes hold, and where its weights lie."""
 
     def __init__(self, model: nn.Module) -> None:
-        self.parts = [model]
+        parts, tensors = [model], list[Any]()
         self._objects: list[Any] = []  # kept, so that their ids stay taken
-        tensors: list[Any] = []
-        for part in self.parts:
+        for part in parts:
             own = vars(part)
-            self.parts += [each for each in own["_modules"].values() if each is not None]
+            parts += [each for each in own["_modules"].values() if each is not None]
             self._objects += own.values()
             tensors += own["_parameters"].values()
             tensors += own["_buffers"].values()
-        kinds = [*map(type, self.parts)]
+        # It holds this fingerprint, and a cycle would keep the weights after the model has gone.
+        self._objects.pop(list(vars(model)).index("programs"))
+        kinds = [*map(type, parts)]
         for kind in dict.fromkeys(kinds):
             for members in _namespaces(kind):
                 self._objects += members.values()
         self._objects += tensors
-        layout = [(each.data_ptr(), each.shape) for each in tensors if each is not None]
-        self._key = [*map(id, self._objects)], kinds, layout
-        del self.parts[0]  # a model that holds its fingerprint is then freed as soon as any other
+        hooked = (each for each in parts[1:] if each._forward_hooks or each._forward_pre_hooks)
+        # The part that has a hook, which compiled code would not call.
+        self.hooked = "every module" if has_global_hooks() else None
+        self.hooked = self.hooked or next((type(each).__name__ for each in hooked), None)
+        layout = [_layout(each) for each in tensors if each is not None]
+        self._key = [*map(id, self._objects)], kinds, layout, self.hooked
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Fingerprint) and self._key == other._key
 
-    def hooked(self) -> str | None:
-        """The part that has a hook, which compiled code would not call."""
-        if has_global_hooks():
-            return "every module"
-        hooked = (each for each in self.parts if each._forward_hooks or each._forward_pre_hooks)
-        return next((type(each).__name__ for each in hooked), None)
+
+def _layout(tensor: torch.Tensor) -> tuple[Any, ...]:
+    """A trace holds the values of whole numbers that pick channels, so their changes count too."""
+    is_read_anew = tensor.is_floating_point() or tensor.is_inference()
+    return tensor.data_ptr(), tensor.shape, is_read_anew or (tensor._version,)
 
 
 def has_global_hooks() -> bool:
     return bool(torch_module._global_forward_hooks or torch_module._global_forward_pre_hooks)
 
 
-def is_self_contained(model: nn.Module) -> bool:
-    """Whether all that decides what the model does is in its fingerprint.
+def loose_values(model: nn.Module) -> list[Any]:
+    """What may decide what the model does, and could change without its fingerprint showing it.
 
-    That is not so for a user's class that reads a global variable, say, or keeps a list.
+    A user's class may read a global variable, say, or keep a list.
     """
+    values = []
     for part in model.modules():
-        held = [vars(part), *_namespaces(cast(Any, type(part)))]
-        for members in held:
-            ours = _is_steady_package(members.get("__module__", ""))
-            values = [value for name, value in members.items() if name not in _UNREAD]
-            values = [each for each in values if callable(each)] if ours else values
-            if not all(map(_is_steady, values)):
-                return False
-    return True
+        values += [value for name, value in vars(part).items() if name not in _PLUMBING]
+        unread = _UNREAD | _UNREAD_OF_A_CIRCUIT if part is model else _UNREAD
+        kind: Any = type(part)
+        for members in _namespaces(kind):
+            ours = _is_steady_package(members["__module__"])
+            own = (value for name, value in members.items() if name not in unread)
+            values += filter(callable, own) if ours else own
+    return [loose for value in values for loose in _loose(value)]
+
+
+@contextmanager
+def left_as_it_was(model: nn.Module) -> Iterator[None]:
+    """Undoes what tracing does to the model's attributes and lists, and then refuses the step."""
+    stores: list[Any] = [vars(part) for part in model.modules()]
+    stores += [own[name] for own in stores for name in ("_parameters", "_buffers", "_modules")]
+    stores += [each for each in loose_values(model) if isinstance(each, list | dict | set | deque)]
+    before = [*map(copy.copy, stores)]
+    try:
+        yield
+    finally:
+        pairs: Any = zip(stores, before, strict=True)
+        changed = [(now, then) for now, then in pairs if _members(now) != _members(then)]
+        for now, then in changed:
+            now.clear()
+            (now.update if isinstance(now, dict | set) else now.extend)(then)
+        if changed:
+            raise Uncompilable("it changes the model, or keeps what it computes")
+
+
+def _members(store: Any) -> list[int]:
+    return [*map(id, store.values() if isinstance(store, dict) else store)]
 
 
 def is_built_of(model: nn.Module, kinds: set[type]) -> bool:
@@ -104,19 +124,26 @@ def _is_steady_package(module: str) -> bool:
     return module.partition(".")[0] in _STEADY_PACKAGES
 
 
-def _is_steady(value: Any) -> bool:
+def _loose(value: Any) -> list[Any]:
     if isinstance(value, tuple | frozenset):
-        return all(map(_is_steady, value))
+        return [loose for each in value for loose in _loose(each)]
     if isinstance(value, property):
-        return _is_steady(value.fget)
+        return _loose(value.fget)
     if isinstance(value, FunctionType) and not _is_steady_package(value.__module__ or ""):
-        outside = inspect.getclosurevars(value)
-        nested = any(map(inspect.iscode, value.__code__.co_consts))
-        read = [*outside.globals.values(), *outside.nonlocals.values()]
-        return not nested and all(map(_is_a_name_for_code, read))
+        read = [
+            value.__globals__[name] for name in _names(value.__code__) & value.__globals__.keys()
+        ]
+        read += inspect.getclosurevars(value).nonlocals.values()
+        return [each for each in read if not _is_a_name_for_code(each)]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return bool(value.__dataclass_params__.frozen)  # type: ignore[attr-defined]
-    return isinstance(value, _CONSTANTS) or _is_a_name_for_code(value)
+        is_frozen = value.__dataclass_params__.frozen  # type: ignore[attr-defined]
+        fields = tuple(getattr(value, each.name) for each in dataclasses.fields(value))
+        return _loose(fields) if is_frozen else [value]
+    return [] if isinstance(value, _CONSTANTS) or _is_a_name_for_code(value) else [value]
+
+
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(*map(_names, filter(inspect.iscode, code.co_consts)))
 
 
 def _is_a_name_for_code(value: Any) -> bool:
@@ -125,5 +152,7 @@ def _is_a_name_for_code(value: Any) -> bool:
         return _is_steady_package(value.__name__)
     if isinstance(value, type) and issubclass(value, tuple | nn.Module):
         return True
+    if isinstance(value, type) and dataclasses.is_dataclass(value):
+        return bool(value.__dataclass_params__.frozen)  # type: ignore[attr-defined]
     is_code = inspect.isroutine(value) or isinstance(value, type)
     return is_code and _is_steady_package(value.__module__ or "")

@@ -1,7 +1,7 @@
 """Checks on the tensors that a model is called with."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from torch import Tensor
@@ -65,10 +65,10 @@ def check_values(values: Tensor, what: str, least: float | None = None) -> None:
         raise InputError(f"expected {what} of at least {least}, got {lowest:.3g}")
 
 
-def continued(rest: Any, initial: Any) -> Any:
-    """The named tuple `rest`, with each activity taken from the earlier state `initial`."""
+def continued(rest: Mapping[str, Tensor], initial: Any) -> list[Tensor]:
+    """Each of the activities `rest`, taken from the earlier state `initial`."""
     earlier, activities = populations(initial), []
-    for name, zeros in zip(rest._fields, rest, strict=True):
+    for name, zeros in rest.items():
         given = earlier.get(name)
         if not isinstance(given, Tensor):
             raise InputError(f"expected initial= to be a state that this model returned: no {name}")
@@ -80,4 +80,4 @@ def continued(rest: Any, initial: Any) -> Any:
         check_kind(given, zeros, f"initial.{name}")
         check_values(given, f"initial.{name}")
         activities.append(given)
-    return type(rest)(*activities)
+    return activities

@@ -4,6 +4,7 @@ A graph repeats what the device did, and none of the Python. So the step is firs
 to compile, and then under watch, to see that it has no Python that matters.
 """
 
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +25,8 @@ _BACKED_UP = 2**26
 
 class Replay:
     def __init__(self, learner: Learner) -> None:
-        self.learner, self.model = learner, learner.model
+        # With no cycle, graphs go when their learner does, and not in the middle of a capture.
+        self.learner, self.model = weakref.proxy(learner), learner.model
         self.key: Any = None
         self.rehearsals = 0
         self.obstacle: str | None = None
@@ -43,7 +45,7 @@ class Replay:
         if (key := (self.model.programs.fingerprint, shown, self._law_settings())) != self.key:
             self.key, self.rehearsals, self.obstacle, self.graphs = key, 0, None, None
         total, done = 0.0, 0
-        while done < len(batches) and (self.rehearsals < 2 or self.obstacle):
+        while done < len(batches) and not self._is_captured(batches[0], course, exchange is None):
             total, done = total + self._rehearse(batches[done], course, exchange), done + 1
         learner.obstacle = self.obstacle or self.model.programs.obstacle
         if done == len(batches):
@@ -52,7 +54,7 @@ class Replay:
         weights = [each.weight for each in learner.plasticity.values()]
         small = exchange is None and sum(each.nbytes for each in weights) <= _BACKED_UP
         before = [each.clone() for each in weights] if small else None
-        self.graphs = self.graphs or Graphs(learner, batches[0], course, exchange is None)
+        assert self.graphs is not None
         self.graphs.tally.zero_()
         for images in batches[done:]:
             self.graphs.step(images, exchange)
@@ -68,6 +70,16 @@ class Replay:
             divergence.check_weights(self.model)
             raise DivergenceError(f"the activity {divergence.RAN_AWAY}")
         return (total + steps) / len(batches)
+
+    def _is_captured(self, images: Tensor, course: Course, alone: bool) -> bool:
+        if self.rehearsals >= 2 and not self.obstacle and not self.graphs:
+            try:
+                self.graphs = Graphs(self.learner, images, course, alone)
+            except RuntimeError as error:  # nothing has run on the device, so no weight has changed
+                self.obstacle = f"capturing it failed ({str(error).strip().partition(chr(10))[0]})"
+                for law in self.learner.laws:
+                    law.zero_grad()
+        return self.graphs is not None
 
     def _rehearse(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
         learner, self.rehearsals = self.learner, self.rehearsals + 1
@@ -173,9 +185,9 @@ class _Settling:
             self.now = tree_map(lambda each: each.clone().contiguous(), unsettled(start))
             self.stopped = self.now.converged.clone()
             return
-        step = compiled.step
-        stopping = step.state.stopping(viewing.stop, model.dt, viewing.steps)
-        self.run = step.machine.start(step.state.packed(start), step.buffers(drive), stopping)
+        step, state = compiled.step, compiled.step.state.packed(start)
+        stopping = step.state.stopping(viewing.stop, model.step_duration, viewing.steps)
+        self.run = step.machine.start(state, step.buffers(len(state), drive), stopping)
         self.stopped = self.run.stopped
 
     def advance(self, count: int) -> None:
@@ -185,7 +197,7 @@ class _Settling:
         (boundary, stop, steps), now = self.viewing, self.now
         for _ in range(count):
             later = self.model.step(now.state, self.drive, boundary)
-            now = advanced(now, later, stop, self.model.dt, steps)
+            now = advanced(now, later, stop, self.model.step_duration, steps)
         for kept, new in zip(tree_leaves(self.now), tree_leaves(now), strict=True):
             kept.copy_(new)
         self.stopped.copy_(has_stopped(now, stop, steps))

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import torch
 from torch import Tensor
 from torch.utils._pytree import tree_leaves
 
@@ -13,7 +14,7 @@ from laminar_torch.dynamics.settling import Settled
 from laminar_torch.fused import mode
 from laminar_torch.fused.graph import Uncompilable
 from laminar_torch.fused.programs import Program, leaves_of
-from laminar_torch.models.fingerprints import Fingerprint, is_self_contained
+from laminar_torch.models.fingerprints import Fingerprint, left_as_it_was, loose_values
 
 if TYPE_CHECKING:
     from laminar_torch.models.circuit import Circuit
@@ -67,7 +68,7 @@ class Programs:
         model.params  # noqa: B018  (reading them may note a layer's new ones)
         now = Fingerprint(model)
         if now != self.fingerprint or len(self._known) > _MOST_SHAPES:
-            self.fingerprint, self.self_contained, self._known = now, is_self_contained(model), {}
+            self.fingerprint, self.self_contained, self._known = now, not loose_values(model), {}
         return now
 
     def is_current(self, model: "Circuit") -> bool:
@@ -76,7 +77,7 @@ class Programs:
     def for_call(
         self, model: "Circuit", start: Any, drive: Any, viewing: Viewing
     ) -> Compiled | None:
-        """By the rule in docs/architecture.md, unless `model.compile_step` says."""
+        """By the rule in docs/tuned-path.md, unless `model.compile_step` says."""
         asked, most = model.compile_step, viewing.span[1]
         pays = most > 1 and (mode.is_lasting() or tree_leaves(start)[0].is_cpu)
         if not (most and (pays if asked is None else asked)):
@@ -85,23 +86,28 @@ class Programs:
             return None
         self.refresh(model)
         if not self.self_contained:
-            self._known.clear()
+            self._known = {}
             if not asked and most < TRACE_STEPS:
                 return None
-        return self.compiled(model, start, drive, viewing.boundary)
+        compiled = self.compiled(model, start, drive, viewing.boundary)
+        programs = filter(None, compiled or ())
+        wanted = (each.requires_grad for program in programs for each in program.sources)
+        return None if torch.is_grad_enabled() and any(wanted) else compiled
 
     def compiled(self, model: "Circuit", start: Any, drive: Any, boundary: Boundary) -> Any:
         """The model's step and finish as they were at the last `refresh`, or None."""
         assert self.fingerprint is not None
-        if hooked := self.fingerprint.hooked():
-            self.obstacle = f"{hooked} has a forward hook"
+        if self.fingerprint.hooked:
+            self.obstacle = f"{self.fingerprint.hooked} has a forward hook"
             return None
-        key = boundary, *(getattr(each, "shape", ())[1:] for each in tree_leaves((start, drive)))
-        if key not in self._known:
-            self._known[key] = _compile(model, start, drive, boundary, self.fingerprint)
-        known = self._known[key]
-        self.obstacle = known if isinstance(known, str) else None
-        return None if self.obstacle else known
+        shapes = [getattr(each, "shape", ()) for each in tree_leaves((start, drive))]
+        if len({shape[:1] for shape in shapes} - {()}) > 1:
+            self.obstacle = "a part of its state or drive is not one for each sample"
+            return None
+        key = boundary, *(shape[1:] for shape in shapes)
+        known = self._known.get(key) or _compile(model, start, drive, boundary)
+        self._known[key], self.obstacle = known, known if isinstance(known, str) else None
+        return None if isinstance(known, str) else known
 
     def opened(self, model: "Circuit", images: Tensor, boundary: Boundary) -> tuple[Any, Any, Any]:
         """The first state, the drive, and `compiled`. In a run, the start is compiled too."""
@@ -110,18 +116,20 @@ class Programs:
             drive = model.sense(images, boundary)
             return model.begin(drive), drive
 
-        key = "opening", boundary, images.shape[1:]
-        if key not in self._known:
-            first, self.obstacle = begin(images), None
-            compiled = self.compiled(model, *first, boundary) if is_tuned(first) else None
-            # A transform is far quicker than the same sums, and a program holds none.
-            is_wide = any(isinstance(each, WideKernel) for each in model.modules())
-            program = _program(begin, images, (), boundary) if compiled and not is_wide else ""
-            kept = program if isinstance(program, Program) and self.is_current(model) else None
-            self._known[key] = Opening(kept, compiled, self.obstacle)
-        kept, compiled, self.obstacle = self._known[key]
-        start, drive = kept(images.contiguous().flatten(1), ()) if kept else begin(images)
-        return start, drive, compiled
+        key = "opening", boundary, images.shape
+        if known := self._known.get(key):
+            kept, compiled, self.obstacle = known
+            start, drive = kept(images.contiguous().flatten(1), ()) if kept else begin(images)
+            return start, drive, compiled
+        (start, drive), self.obstacle = begin(images), None
+        compiled = self.compiled(model, start, drive, boundary) if is_tuned(start, drive) else None
+        # A transform is far quicker than the same sums, and a program holds none.
+        is_wide = any(isinstance(each, WideKernel) for each in model.modules())
+        program = _program(model, begin, images, (), boundary) if compiled and not is_wide else ""
+        kept = program if isinstance(program, Program) else None
+        self._known[key] = Opening(kept, compiled, self.obstacle)
+        # The first image must get the same bits as any other, or a resume would not be exact.
+        return self.opened(model, images, boundary) if kept else (start, drive, compiled)
 
 
 def is_tuned(*trees: Any) -> bool:
@@ -129,23 +137,22 @@ def is_tuned(*trees: Any) -> bool:
     return mode.is_tuned(*(each for each in leaves if each.is_floating_point()))
 
 
-def _compile(
-    model: "Circuit", start: Any, drive: Any, boundary: Boundary, before: Fingerprint
-) -> Compiled | str:
-    step = _program(model.step, start, drive, boundary)
+def _compile(model: "Circuit", start: Any, drive: Any, boundary: Boundary) -> Compiled | str:
+    step = _program(model, model.step, start, drive, boundary)
     if isinstance(step, str):
         return step
     if (step.result.structure, step.result.shapes) != (step.state.structure, step.state.shapes):
         return "it changes the shape of its state"
-    finish = _program(model.finish, start, drive, boundary)
-    if Fingerprint(model) != before:
-        return "it changes the model"
+    finish = _program(model, model.finish, start, drive, boundary)
     return Compiled(step, None if isinstance(finish, str) else finish)
 
 
-def _program(method: Any, start: Any, drive: Any, boundary: Boundary) -> Program | str:
+def _program(
+    model: "Circuit", method: Any, start: Any, drive: Any, boundary: Boundary
+) -> Program | str:
     try:
-        return Program(lambda now, given: method(now, given, boundary), start, drive)
+        with left_as_it_was(model):
+            return Program(lambda now, given: method(now, given, boundary), start, drive)
     except Uncompilable as reason:
         return str(reason)
     except Exception as error:  # a real fault will show itself in the uncompiled step
@@ -160,9 +167,9 @@ def settled(model: "Circuit", start: Any, drive: Any, viewing: Viewing, compiled
     step = compiled.step
     state, stopping = (
         step.state.packed(start),
-        step.state.stopping(viewing.stop, model.dt, viewing.steps),
+        step.state.stopping(viewing.stop, model.step_duration, viewing.steps),
     )
-    outcome = step.machine.settle(state, step.buffers(drive), stopping)
+    outcome = step.machine.settle(state, step.buffers(len(state), drive), stopping)
     return finished(model, Settled(*outcome), drive, viewing, compiled)
 
 
@@ -201,8 +208,10 @@ def played(
         viewing.stop,
         steps=viewing.steps,
         inputs=drive_at,
-        dt=model.dt,
+        dt=model.step_duration,
         recorder=recorder,
         observe=lambda now, time: model.observe(now, drive_at(time), boundary),
     )
-    return finished(model, end, drive_at(max(viewing.span[1] - 1, 0) * model.dt), viewing, None)
+    return finished(
+        model, end, drive_at(max(viewing.span[1] - 1, 0) * model.step_duration), viewing, None
+    )

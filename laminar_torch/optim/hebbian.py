@@ -76,7 +76,8 @@ class NormalisedHebbian(LocalLaw):
             if not shown or group["lr"] == 0:
                 continue
             tensors = [part for each in shown for part in (*each[:2], each.field.weight)]
-            if len(shown) == len(seen) and mode.is_tuned(*tensors):
+            usual = len(shown) == len(seen) and all(each.field.is_as_shipped for each in shown)
+            if usual and mode.is_tuned(*tensors):
                 lessons = [each.field.lesson(each) for each in shown]
                 operators.hebbian(lessons, group["lr"], group["power"], root)
                 continue

@@ -35,7 +35,12 @@ class _Tracking(LocalLaw):
     def _is_tuned(self, weight: Tensor, seen: Activities) -> bool:
         plain = type(self) in (Instar, Outstar, ConservingInstar)
         gated = type(seen.field) is self._gated_field and self.group_of(weight)["method"] == "euler"
-        return plain and gated and mode.is_tuned(seen.pre, seen.post, weight)
+        return (
+            plain
+            and gated
+            and seen.field.is_as_shipped
+            and mode.is_tuned(seen.pre, seen.post, weight)
+        )
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         for group in self.param_groups:

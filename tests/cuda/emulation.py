@@ -72,7 +72,9 @@ def emulated_graphs(run_kernels=True):
             with torch.utils._python_dispatch._disable_current_modes():
                 launch(kernel, programs, *arguments, **constants)
 
-    idle = {name: mock.MagicMock() for name in ("Stream", "Event", "current_stream", "device")}
+    idle = {
+        name: mock.MagicMock() for name in ("Stream", "Event", "current_stream", "device", "stream")
+    }
     with (
         mock.patch.multiple(torch.cuda, CUDAGraph=Graph, graph=_capture, **idle),
         mock.patch.object(torch.cuda, "graph_pool_handle", mock.Mock()),

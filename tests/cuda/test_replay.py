@@ -1,7 +1,9 @@
 """The GPU's learning step: its kernels in Triton's interpreter, and its graphs emulated."""
 
 import copy
+import gc
 import logging
+import weakref
 
 import pytest
 import torch
@@ -17,7 +19,7 @@ from tests.helpers import assert_same_state
 pytest.importorskip("triton")
 pytestmark = pytest.mark.skipif(torch.cuda.is_available(), reason="test_real_gpu.py covers it")
 
-from tests.cuda.emulation import emulated_graphs, interpreted  # noqa: E402
+from tests.cuda.emulation import Graph, emulated_graphs, interpreted  # noqa: E402
 
 QUICK = lt.StopRule(tolerance=0.03, min_steps=2, max_steps=12)
 
@@ -128,9 +130,27 @@ class Peeking(lt.optim.Outstar):
         return super().change(weight, coactivity, group) / (1 + float(weight.sum()))
 
 
+class Listing(lt.optim.Outstar):
+    def change(self, weight, coactivity, group):
+        return super().change(weight, coactivity, group) * torch.tensor([0.5], device=weight.device)
+
+
+class Uncapturable(lt.optim.Outstar):
+    def change(self, weight, coactivity, group):
+        if Graph.capturing:
+            raise RuntimeError("operation not permitted when stream is capturing")
+        return super().change(weight, coactivity, group)
+
+
 @pytest.mark.parametrize(
     ("law", "reason"),
-    [(Counting, "keeps a count"), (Tracing, "new tensor"), (Peeking, "reads values")],
+    [
+        (Counting, "keeps a count"),
+        (Tracing, "new tensor"),
+        (Peeking, "reads values"),
+        (Listing, "Python's numbers"),
+        (Uncapturable, "capturing it failed"),
+    ],
 )
 def test_a_law_whose_python_matters_is_not_replayed(law, reason, monkeypatch):
     monkeypatch.setattr("laminar_torch.models.laminart.cortex.Outstar", law)
@@ -140,6 +160,39 @@ def test_a_law_whose_python_matters_is_not_replayed(law, reason, monkeypatch):
         found, _, learner = learned(model, batches, stop, False, True)
     torch.testing.assert_close(found, expected, atol=0, rtol=0)
     assert reason in learner.obstacle
+
+
+def test_weights_and_graphs_go_with_their_learner():
+    gc.disable()
+    try:
+        with emulated_graphs():
+            learner = learned(*small_lissom(), False, True)[2]
+        kept = [weakref.ref(each) for each in (learner._replay.graphs, learner.model)]
+        del learner
+        model = small_lissom()[0]
+        model(torch.ones(1, *model.input_shape))
+        kept.append(weakref.ref(model.programs))
+        del model
+        assert [each() for each in kept] == [None] * 3
+    finally:
+        gc.enable()
+
+
+def test_ranks_exchange_outside_the_graphs():
+    (model, batches, stop), results, exchanges = small_laminart(), [], []
+
+    def halved(seen, steps):
+        exchanges.append(steps.clone())
+        return {name: each._replace(product=each.product / 2) for name, each in seen.items()}, steps
+
+    for replayed in (False, True):
+        learner = Learner(copy.deepcopy(model))
+        learner.take(False, replayed)
+        with emulated_graphs():
+            learner.learn(batches, Course(tuple(learner.plasticity), "wrap", stop), halved)
+        results.append(learner.model.state_dict())
+    assert learner._replay.graphs and exchanges[:4] == exchanges[4:]
+    torch.testing.assert_close(*results, atol=0, rtol=0)
 
 
 def test_a_cut_or_a_new_rate_is_captured_again():

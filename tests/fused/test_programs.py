@@ -6,6 +6,7 @@ import pytest
 import torch
 from torch.nn import functional as f
 
+from laminar_torch.connections import SharedKernel
 from laminar_torch.fused.cells import ARITHMETIC, LAYOUT, LOGIC, POOLING
 from laminar_torch.fused.graph import Uncompilable
 from laminar_torch.fused.programs import Program
@@ -75,7 +76,7 @@ def test_nan_is_never_hidden(name, tuned):
         assert compiled(FUNCTIONS[name], x, x).isnan().all()
 
 
-COUNTER = iter(range(10**6))
+COUNTER, KERNEL = iter(range(10**6)), SharedKernel(4, 3)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,18 @@ COUNTER = iter(range(10**6))
     [
         (lambda x, y: x + torch.rand_like(x), "random numbers"),
         (lambda x, y: x if x[0, 0].sum() > 0 else y, "pools cells"),
-        (lambda x, y: x - x.mean(0, keepdim=True), "over the batch"),
+        (lambda x, y: x - x.mean(0, keepdim=True), "depends on the batch"),
+        (lambda x, y: x.roll(1, 0), "depends on the batch"),
+        (lambda x, y: x.flip(0), "depends on the batch"),
+        (lambda x, y: x - y[:1], "depends on the batch"),
+        (lambda x, y: x - y[-1], "depends on the batch"),
+        (lambda x, y: x / len(x), "depends on the batch"),
+        (lambda x, y: x[:1], "one for each sample"),
+        (lambda x, y: x * WEIGHT.tolist()[0][0][0][0], "values in Python"),
+        (lambda x, y: x * WEIGHT[WEIGHT > 0].sum(), "values in Python"),
+        (lambda x, y: x.index_select(1, WEIGHT[0, :, 0, 0].argsort()), "picks channels"),
+        (lambda x, y: f.conv2d(x[:, :3], WEIGHT, padding=1), "do not fit"),
+        (lambda x, y: KERNEL(x, mask=torch.arange(5) < 3), "broadcasts along"),
         (lambda x, y: x.roll(1, 3), "moves or pools cells"),
         (lambda x, y: x.erf(), "it uses erf"),
         (lambda x, y: x.add_(1), "in place"),

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import threading
 from typing import Any
 
 from llvmlite import binding, ir
@@ -10,6 +11,7 @@ from numba.core import cgutils
 from laminar_torch.fused.cpu.simd import as_vector, splat
 from laminar_torch.fused.planning import Line
 
+_ONE_AT_A_TIME = threading.Lock()
 _INDEX = ir.IntType(64)
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
 _FUNCTIONS = {"abs": "fabs", **{name: name for name in ("sqrt", "floor", "log", "sin", "cos")}}
@@ -17,13 +19,19 @@ _FUNCTIONS = {"abs": "fabs", **{name: name for name in ("sqrt", "floor", "log", 
 _ROUNDER = 1.5 * 2**23
 
 
-@functools.cache
-def compiled(lines: tuple[Line, ...], lanes: int) -> tuple[int, Any]:
-    """The address of `kernel(places, first, last)`, and what keeps the code there.
+def compiled(lines: tuple[Line, ...], lanes: int) -> int:
+    """The address of `kernel(places, first, last)`.
 
     A line's `detail` numbers its address in `places`. The kernel computes the cells from `first`
     to `last`, of which there must be at least `lanes`.
     """
+    with _ONE_AT_A_TIME:  # or the cache would drop one thread's code while it is in use
+        return _engine(lines, lanes)[0]
+
+
+@functools.cache
+def _engine(lines: tuple[Line, ...], lanes: int) -> tuple[int, Any]:
+    """The address, and what keeps the code there."""
     module = ir.Module()
     kind = ir.FunctionType(ir.VoidType(), [_INDEX.as_pointer(), _INDEX, _INDEX])
     function = ir.Function(module, kind, "kernel")

@@ -105,7 +105,7 @@ class Machine:
         ]
         (height, width), job = kernel.size, _job(jobs.ARITHMETIC, self._enter(places))
         lanes = LANES if height * width >= LANES else 1
-        job["function"] = arithmetic.compiled(tuple(lines), lanes)[0]
+        job["function"] = arithmetic.compiled(tuple(lines), lanes)
         bands = _bands(kernel.size, _BAND_ROWS)
         return [_part(job, first * width, last * width) for first, last in bands]
 

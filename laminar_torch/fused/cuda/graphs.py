@@ -1,5 +1,6 @@
 """CUDA graphs: capturing them, repeating one without a stall, and what they cannot hold."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +9,8 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
+
+from laminar_torch.fused.reading import reads_values
 
 # The settling steps between two looks at the mask. Up to twice as many are taken for nothing.
 STRETCH = 3
@@ -25,8 +28,15 @@ class Camera:
         graph = torch.cuda.CUDAGraph()
         # Other threads, such as NCCL's watchdog, may go on using the device.
         capture = torch.cuda.graph(graph, self.pool, self.stream, capture_error_mode="thread_local")
-        with torch.cuda.device(self.device), capture:
-            yield graph
+        collects, usual = gc.isenabled(), torch.cuda.current_stream(self.device)
+        gc.disable()  # destroying an old graph would spoil the capture
+        try:
+            # torch leaves the capture's stream current if that fails.
+            with torch.cuda.device(self.device), torch.cuda.stream(usual), capture:
+                yield graph
+        finally:
+            if collects:
+                gc.enable()
 
 
 class LateMask:
@@ -73,17 +83,12 @@ class Watch(TorchDispatchMode):
     ) -> Any:
         result, name = func(*args, **(kwargs or {})), func.overloadpacket.__name__
         tensors = [each for each in tree_leaves((args, kwargs, result)) if isinstance(each, Tensor)]
-        if name.startswith("index") and isinstance(args[1], list):
-            reads = any(each is not None and each.dtype == torch.bool for each in args[1])
-        else:
-            reads = not _READING.isdisjoint(func.tags)
-        if reads:
+        if reads_values(func, args):
             self.obstacle = f"it reads values in Python, by {name}"
         elif torch.Tag.nondeterministic_seeded in func.tags:
             self.obstacle = "it draws random numbers"
+        elif name == "lift_fresh":
+            self.obstacle = "it makes a tensor from Python's numbers"
         elif any(each.device != self.device for each in tensors):
             self.obstacle = f"its {name} uses a tensor that is not on {self.device}"
         return result
-
-
-_READING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
