@@ -41,13 +41,15 @@ class Packing:
     def packed(self, tree: Any) -> Tensor:
         return torch.cat([each.flatten(1) for each in leaves_of(tree)], 1)
 
-    def unpacked(self, flat: Tensor) -> Any:
-        batch, (stride, _), first = len(flat), flat.stride(), flat.storage_offset()
+    def unpacked(self, flat: Tensor, views: bool = False) -> Any:
+        batch, (stride, _), first = flat.shape[0], flat.stride(), flat.storage_offset()
         leaves = [
             flat.as_strided((batch, *shape), (stride, *strides), first + start)
             for shape, strides, start in self._layout
         ]
-        return self.structure.unflatten(leaves if batch == 1 else map(Tensor.contiguous, leaves))
+        return self.structure.unflatten(
+            leaves if views or batch == 1 else map(Tensor.contiguous, leaves)
+        )
 
     @functools.lru_cache(64)  # noqa: B019  (a packing is a few numbers)
     def stopping(self, stop: StopRule, dt: float, steps: int | None) -> Stopping:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_leaves
+from torch.utils._pytree import tree_leaves, tree_map
 
 from laminar_torch.connections import Boundary, WideKernel
 from laminar_torch.dynamics import Recorder, StopRule, settle
@@ -197,13 +197,10 @@ def played(
     boundary = viewing.boundary
 
     def step(now: Any, drive: Any) -> Any:
-        # A movie's later frames may ask for gradients.
-        if compiled is not None and is_tuned(now, drive):
-            return compiled.step(compiled.step.state.packed(now), drive)
         return model.step(now, drive, boundary)
 
     end = settle(
-        step,
+        step if compiled is None else _one_by_one(compiled.step, step),
         start,
         viewing.stop,
         steps=viewing.steps,
@@ -212,6 +209,27 @@ def played(
         recorder=recorder,
         observe=lambda now, time: model.observe(now, drive_at(time), boundary),
     )
+    end = end._replace(state=tree_map(Tensor.contiguous, end.state)) if compiled else end
     return finished(
         model, end, drive_at(max(viewing.span[1] - 1, 0) * model.step_duration), viewing, None
     )
+
+
+def _one_by_one(program: Program, as_written: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """A step that lays out neither its own last result nor the same drive again."""
+    last: dict[str, Any] = dict.fromkeys(("state", "packed", "drive", "buffers"), ...)
+
+    def step(now: Any, drive: Any) -> Any:
+        is_own, is_same = now is last["state"], drive is last["drive"]
+        if not (is_own and is_same or is_tuned(now, drive)):  # a later frame may ask for gradients
+            return as_written(now, drive)
+        packed = last["packed"] if is_own else program.state.packed(now)
+        if not is_same:
+            is_read_in_place = all(map(Tensor.is_contiguous, leaves_of(drive)))
+            last["drive"] = drive if is_read_in_place else ...
+            last["buffers"] = program.buffers(len(packed), drive)
+        last["packed"] = program.machine.run(packed, last["buffers"])
+        last["state"] = program.result.unpacked(last["packed"], views=True)
+        return last["state"]
+
+    return step

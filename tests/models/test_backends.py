@@ -39,6 +39,19 @@ def test_the_second_core_changes_no_bit(adult):
         torch.set_num_threads(threads)
 
 
+def test_a_batch_on_several_cores_gives_each_sample_its_own_bits(adult, monkeypatch):
+    monkeypatch.setattr("laminar_torch.fused.cpu.machine._BETWEEN_SIGNALS", 1)
+    images, threads, stop = rectangles(17, 9, 11), torch.get_num_threads(), lt.StopRule(5e-3)
+    alone = [adult(each[None], stop=stop) for each in images]
+    try:
+        torch.set_num_threads(2)
+        together = adult(images, stop=stop)
+    finally:
+        torch.set_num_threads(threads)
+    assert len(set(together.steps.tolist())) > 1
+    assert_same_state(together, type(together)(*map(torch.cat, zip(*alone, strict=True))), atol=0)
+
+
 class SilentLayer6(lt.layers.Layer6):
     def forward(self, bottom_up, feedback):
         return 0 * bottom_up

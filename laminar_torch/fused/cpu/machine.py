@@ -12,15 +12,17 @@ from torch import Tensor
 from laminar_torch.fused.cpu import arithmetic, fields, jobs, loop, stencils, tickets, torus
 from laminar_torch.fused.cpu.padding import describe
 from laminar_torch.fused.cpu.simd import BLOCK_COLUMNS, LANES
-from laminar_torch.fused.graph import CONSTANTS, SCRATCH, STATE, Node, Place, Uncompilable
+from laminar_torch.fused.graph import CONSTANTS, OUTPUT, SCRATCH, STATE, Node, Place, Uncompilable
 from laminar_torch.fused.planning import Kernel, plan
 from laminar_torch.fused.programs import Stopping
 from laminar_torch.fused.wiring import Size, Stencil
 
 # A smaller sheet stays in the cache whole.
 _WORTH_BANDS = 64 * 64
-# With fewer shared kernels' cells, a second thread only contends with torch's, which are spinning.
-_WORTH_SHARING = 256 * 256
+# In cells × steps. Below the first, waking a thread takes longer than the work. Below the second,
+# one that shares a sheet only contends with torch's, which are still spinning. After the third,
+# Python gets a turn, to hear Ctrl-C.
+_WORTH_WAKING, _WORTH_SHARING, _BETWEEN_SIGNALS = 2**11, 2**17, 2**22
 _BAND_ROWS = 32
 _FIELD_ROWS = 8
 _ONCE = Stopping(0.0, False, 1, 1, ())
@@ -32,7 +34,7 @@ class Machine:
     def __init__(
         self, nodes: tuple[Node, ...], inputs: int, members: tuple[int, ...], size: int
     ) -> None:
-        self.inputs, self.members, self.size = inputs, members, size
+        self.size, self.apart = size, (OUTPUT, *range(STATE, STATE + 1 + inputs), *members)
         kernels, self.scratch = plan(nodes, sums_apart=True)
         self.room, self._places = 0, list[Place]()
         self._prepared: dict[Any, tuple[list[Place], Any]] = {}
@@ -43,14 +45,13 @@ class Machine:
             phases.append([job for job in every if job["kind"] != jobs.FIND_RUNS])
         once = [job for _, job in self._prepared.values() if job is not None]
         phases = [once, *phases, [_job(jobs.COMMIT, 0)]]
-        self.once, self.jobs = len(once), np.array(sum(phases, []), jobs.JOB)
+        self.jobs = np.array(sum(phases, []), jobs.JOB)
         sizes = [len(phase) for phase in phases]
         self.jobs["needs"] = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
-        self.places = np.array(self._places, np.int64)
-        cells = max(kernel.size[0] * kernel.size[1] for kernel in kernels)
-        self.shares = cells >= (
-            _WORTH_BANDS if jobs.SUM_FIELDS in self.jobs["kind"] else _WORTH_SHARING
-        )
+        places = np.array(self._places, np.int64)
+        self.program = self.jobs, len(once), places, self.scratch, self.room
+        self.cells = max(kernel.size[0] * kernel.size[1] for kernel in kernels)
+        self.has_fields = jobs.SUM_FIELDS in self.jobs["kind"]
 
     def run(self, state: Tensor, buffers: Sequence[Tensor]) -> Tensor:
         """One (batch, cells) output, from a packed state and the constants, inputs and weights."""
@@ -66,33 +67,26 @@ class Machine:
     def _run(
         self, state: Tensor, buffers: Sequence[Tensor], stop: Stopping, fed_back: int
     ) -> tuple[Tensor, Any]:
-        batch, threads = len(state), torch.get_num_threads()
+        batch, threads = state.shape[0], torch.get_num_threads()
         output, results = state.new_empty(batch, self.size), np.empty((2, batch), np.int64)
+        scratch = np.empty(self.scratch + 16, np.float32)
         tensors = output, output, buffers[0], state, *buffers[1:]
-        starts = np.array([each.data_ptr() for each in tensors])
-        rule = fed_back, _spans(stop.watched), *stop[:4]
-
-        def run_sample(sample: int, threads: int = 1) -> None:
-            addresses = starts + self._offsets(tensors, sample) if sample else starts.copy()
-            scratch = np.empty(self.scratch + 16, np.float32)
-            addresses[SCRATCH] = jobs.round_up(scratch.__array_interface__["data"][0], 64)
-            program = self.jobs, self.once, self.places, addresses, self.room
-            counters = tickets.share(loop.run, threads, *program, *rule)
-            results[0, sample], results[1, sample] = counters[loop.CONVERGED], counters[loop.STEPS]
-
-        if batch == 1:
-            run_sample(0, threads if self.shares else 1)
-        else:
-            tickets.for_each(run_sample, batch, threads)
+        table = np.array([(each.data_ptr(), 0, 1) for each in tensors])
+        table[SCRATCH, 0] = scratch.__array_interface__["data"][0]
+        for number in self.apart if batch > 1 else ():
+            parts = tensors[number].shape[0]
+            table[number, 1:] = tensors[number].nbytes // parts, batch // parts
+        rule, work = (fed_back, _spans(stop.watched), *stop[:4]), self.cells * stop.most
+        if not (self.shares_rows(work) if batch == 1 else batch * work >= _WORTH_WAKING):
+            threads = 1
+        at_once = max(_BETWEEN_SIGNALS // work, 4 * threads)
+        for first in range(0, batch, at_once):
+            last = min(first + at_once, batch)
+            tickets.share(loop.run, threads, self.program, table, first, last, results, rule)
         return output, results
 
-    def _offsets(self, tensors: Sequence[Tensor], sample: int) -> list[int]:
-        """Where a sample's part of each buffer starts, in bytes."""
-        offsets, batch = [0] * len(tensors), len(tensors[0])
-        for number in (0, *range(STATE, STATE + 1 + self.inputs), *self.members):
-            count = len(tensors[number])
-            offsets[number] = sample * count // batch * (tensors[number].nbytes // count)
-        return offsets
+    def shares_rows(self, work: int) -> bool:
+        return self.cells >= _WORTH_BANDS and (self.has_fields or work >= _WORTH_SHARING)
 
     def _jobs(self, kernel: Kernel) -> list[Any]:
         if any(line.op == "sum" for line in kernel.lines):

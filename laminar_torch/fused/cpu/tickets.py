@@ -7,7 +7,7 @@ the result is the same whichever threads turn up.
 import functools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -33,24 +33,6 @@ def share(work: Callable[..., None], threads: int, *arguments: Any) -> Any:
         _pool(os.getpid(), threads - 1).submit(work, counters, *arguments)
     work(counters, *arguments)
     return counters
-
-
-def for_each(work: Callable[[int], None], count: int, threads: int) -> None:
-    """Calls `work(i)`, which must release the GIL, for each i below `count`."""
-    numbers, threads = iter(range(count)), min(threads, count)
-
-    def take_turns() -> None:
-        for number in numbers:
-            work(number)
-
-    others = [_pool(os.getpid(), threads - 1).submit(take_turns) for _ in range(threads - 1)]
-    try:
-        take_turns()
-    finally:  # after Ctrl-C too, as they work in the caller's memory
-        list(numbers)
-        wait(others)
-    for each in others:
-        each.result()
 
 
 @functools.cache
