@@ -127,7 +127,8 @@ def main() -> None:
         for name in cases.CALLS if earlier and not options.cases else ():
             now, then = cases.seconds_per_call(name), earlier(name=name)
             print(
-                f"a call of {name}: {1e3 * now:.2f} ms; that release {1e3 * then:.2f} ms, {then / now:.2f}×"
+                f"a call of {name}: {1e3 * now:.2f} ms; "
+                f"that release {1e3 * then:.2f} ms, {then / now:.2f}×"
             )
 
 

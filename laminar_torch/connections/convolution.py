@@ -36,14 +36,28 @@ def convolve(padded: Tensor, kernel: Tensor) -> Tensor:
     if learns and not (torch.compiler.is_compiling() or torch.is_autocast_enabled("cpu")):
         return _Convolution.apply(padded, kernel)
     with exact_float32(padded):
-        return functional.conv2d(padded, kernel)
+        return _conv2d(padded, kernel)
+
+
+def _conv2d(sheets: Tensor, kernel: Tensor, padding: tuple[int, int] = (0, 0)) -> Tensor:
+    """On a CPU, large sheets go twice as fast with their channels last."""
+    if (
+        not sheets.is_cpu
+        or kernel.shape[2:] == (1, 1)
+        or sheets.shape[2] * sheets.shape[3] < 64 * 64
+    ):
+        return functional.conv2d(sheets, kernel, None, 1, padding)
+    last = sheets.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)  # vmap has no memory formats
+    return functional.conv2d(last, kernel, None, 1, padding).contiguous()
 
 
 def by_transform(sheets: Tensor, kernel: Tensor, size: Sequence[int]) -> Tensor:
     """`convolve` round a torus of that size, by Fourier transform."""
     # Transforms of half precision are missing or inexact.
     kind = torch.promote_types(sheets.dtype, torch.float32)
-    kernels = torch.fft.fft(torch.fft.rfft(kernel.to(kind), size[1]), size[0], -2).conj_physical()
+    kernels = (
+        torch.fft.fft(torch.fft.rfft(kernel.to(kind), size[1]), size[0], -2).conj().resolve_conj()
+    )
     spectra = torch.fft.rfft2(sheets.to(kind), size)
     total = spectra[:, :1] * kernels[:, 0]
     for source in range(1, kernel.shape[1]):
@@ -64,7 +78,7 @@ class _Convolution(torch.autograd.Function):
 
     @staticmethod
     def forward(padded: Tensor, kernel: Tensor) -> Tensor:
-        return functional.conv2d(padded, kernel)
+        return _conv2d(padded, kernel)
 
     @staticmethod
     def setup_context(context: Any, inputs: tuple[Tensor, Tensor], output: Tensor) -> None:
@@ -77,7 +91,7 @@ class _Convolution(torch.autograd.Function):
         (rows, columns), to_source = kernel.shape[2:], None
         if context.needs_input_grad[0]:
             turned = kernel.transpose(0, 1).flip(2, 3)
-            to_source = functional.conv2d(gradient, turned, padding=(rows - 1, columns - 1))
+            to_source = _conv2d(gradient, turned, (rows - 1, columns - 1))
         if rows * columns == 1:
             felt, sent = (each.reshape(*each.shape[:2], -1) for each in (gradient, padded))
             return to_source, (felt @ sent.transpose(1, 2)).sum(0).reshape(kernel.shape)
@@ -88,4 +102,4 @@ class _Convolution(torch.autograd.Function):
     @staticmethod
     def jvp(context: Any, of_source: Tensor, of_kernel: Tensor) -> Tensor:
         padded, kernel = context.saved_tensors
-        return functional.conv2d(of_source, kernel) + functional.conv2d(padded, of_kernel)
+        return _conv2d(of_source, kernel) + _conv2d(padded, of_kernel)

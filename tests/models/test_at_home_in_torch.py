@@ -91,6 +91,17 @@ def test_a_convolutions_own_gradients_are_right(taps):
     assert torch.autograd.gradgradcheck(convolve, given)
 
 
+def test_a_large_sheet_is_convolved_alike_under_vmap_and_grad():
+    padded, kernel = torch.randn(2, 1, 2, 66, 70), torch.randn(3, 2, 3, 5)
+    found, expected = (
+        torch.vmap(func.grad(lambda x, w, f=f: f(x, w).sin().mean(), (0, 1)), (0, None))(
+            padded, kernel
+        )
+        for f in (convolve, torch.nn.functional.conv2d)
+    )
+    close(found, expected)
+
+
 def test_fine_tuning_moves_the_weights_downhill(adult):
     images, losses = torch.rand(2, 1, 12, 12) * 2, []
     descent = torch.optim.SGD(adult.requires_grad_().parameters(), 0.3)
