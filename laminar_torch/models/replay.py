@@ -141,6 +141,7 @@ class Graphs:
         model, camera = learner.model, graphs.Camera(images.device)
         self.span = model.viewing(course.boundary, course.stop, None).span
         self.middle = self.last = None
+        self.programs = model.programs.held()  # the graphs read their constants
         with camera.graph() as self.first:
             started = learner.start(self.images, course)
             if self.span[0] == self.span[1]:

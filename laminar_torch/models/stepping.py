@@ -71,6 +71,9 @@ class Programs:
             self.fingerprint, self.self_contained, self._known = now, not loose_values(model), {}
         return now
 
+    def held(self) -> list[Any]:
+        return list(self._known.values())
+
     def is_current(self, model: "Circuit") -> bool:
         return Fingerprint(model) == self.fingerprint
 

@@ -117,7 +117,7 @@ def test_a_compiled_step_never_goes_stale(adult, change, monkeypatch):
     before = adult(images, steps=31)
     change(adult, monkeypatch)
     after = adult(images, steps=31)
-    assert adult.programs.obstacle is None and adult.programs._known
+    assert adult.programs.obstacle is None and adult.programs.held()
     adult.backend = "torch"
     assert_same_state(after, adult(images, steps=31), atol=1e-4)
     assert not after.layer23.allclose(before.layer23, atol=1e-2)

@@ -116,9 +116,9 @@ def test_it_agrees_before_and_after_edits(kind):
 def test_a_short_call_of_a_users_circuit_is_compiled_once():
     model, images = Own(), torch.rand(1, 1, 5, 6)
     model(images, steps=3)
-    first = list(model.programs._known.values())
+    first = model.programs.held()
     model(images, steps=4)
-    assert first and list(model.programs._known.values()) == first
+    assert first and model.programs.held() == first
 
 
 def test_a_buffer_that_asks_for_gradients_gets_them():

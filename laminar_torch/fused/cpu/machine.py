@@ -24,7 +24,7 @@ _WORTH_BANDS = 64 * 64
 # Python gets a turn, to hear Ctrl-C.
 _WORTH_WAKING, _WORTH_SHARING, _BETWEEN_SIGNALS = 2**11, 2**17, 2**22
 _BAND_ROWS = 32
-_FIELD_ROWS = 8
+_FIELD_ROWS = 4
 _ONCE = Stopping(0.0, False, 1, 1, ())
 
 
