@@ -28,6 +28,11 @@ class RankError(LaminarError, RuntimeError):
     """One process of a run on several devices ended before the others."""
 
 
+def first_line(error: BaseException) -> str:
+    """A library's error, cut to fit one of our lines."""
+    return next(iter(str(error).strip().splitlines()), "")
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, suggesting the nearest."""
     name, choices = str(name), sorted(known)

@@ -130,7 +130,6 @@ class Subject:
 
 
 def _develop(run: Run, watch: Callable[[Run], None] | None = None) -> None:
-    run.learner.replays = run.model.backend != "torch"
     blocks = Ahead(run.curriculum.blocks(0), run.model.like.device)
     for block in blocks:
         if watch:

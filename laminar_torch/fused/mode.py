@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.autograd import forward_ad
 
+from laminar_torch.errors import first_line
 from laminar_torch.fused.tracing import Traced
 
 _TUNED = ContextVar("tuned", default=False)
@@ -92,7 +93,7 @@ def triton_obstacle() -> str | None:
 
         launch_a_trial()
     except Exception as error:  # a missing compiler, driver or package each fails in its own way
-        reason = f"Triton cannot run ({str(error).strip().splitlines()[0]})"
+        reason = f"Triton cannot run ({first_line(error)})"
         logging.getLogger(__name__).warning("%s, so the GPU runs plain torch", reason)
         return reason
     return None

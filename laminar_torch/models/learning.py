@@ -45,10 +45,10 @@ class Learner:
     def __init__(self, model: "Circuit") -> None:
         self.model, self.plasticity = model, model.plasticity()
         self.laws = list(dict.fromkeys(each.law for each in self.plasticity.values()))
-        self.replays = model.backend != "torch"  # whether a GPU replays the learning step as graphs
         self.taken = 0  # learning steps
         self.obstacle: str | None = None  # why the latest of them took a slower path than asked
         self._replay: Any = None
+        self._replays_the_definition = False
         self._restless = self._compiles = self._is_direct = False
         self._check_at: int | None = None
 
@@ -56,14 +56,14 @@ class Learner:
         """Chooses its path. Compiling the definition means replaying it, on a GPU."""
         self.model.backend = "auto" if fused else "torch"
         self.model.compile_step = None if compiled and fused else False
-        self.replays = compiled or fused
+        self._replays_the_definition = compiled
 
     @torch.no_grad()
     def settled(self, images: Tensor, course: Course) -> Any:
         """The state that a learning step would learn from."""
         with self.model.running(images, lasting=True):
             if self.look_at_the_model():
-                return self.model(images, boundary=course.boundary, stop=course.stop)
+                return self.call(images, course)()
             return self.model.settled(*self.start(images, course))
 
     @torch.no_grad()
@@ -84,7 +84,8 @@ class Learner:
             if self.obstacle is None:
                 self.model.check(batches.flatten(0, 1))
                 inputs.check_kind(batches, self.model.like, "images")
-            if self.obstacle is None and self.replays and mode.has_graphs(batches):
+            replays = self.model.backend != "torch" or self._replays_the_definition
+            if self.obstacle is None and replays and mode.has_graphs(batches):
                 from laminar_torch.models.replay import Replay
 
                 self._replay = self._replay or Replay(self)
@@ -105,7 +106,7 @@ class Learner:
 
     def careful_step(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
         """A step that is refused, before any law acts, if the activity has run away."""
-        call = partial(self.model, images, boundary=course.boundary, stop=course.stop)
+        call = self.call(images, course)
         direct = self._is_direct
         state = self.model.settled(*self.start(images, course)) if direct else call()
         divergence.check_activity(self.model, state, call)
@@ -115,6 +116,10 @@ class Learner:
             self._restless = not self.model.programs.is_current(self.model)
             self._is_direct = not self._restless
         return sum(steps.tolist()) / len(steps)
+
+    def call(self, images: Tensor, course: Course) -> Callable[..., Any]:
+        """The model's own call on those images, which takes further options."""
+        return partial(self.model, images, boundary=course.boundary, stop=course.stop)
 
     def start(self, images: Tensor, course: Course) -> tuple[Any, Any, stepping.Viewing, Any]:
         """The arguments of the model's `settled`."""

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.utils._pytree import tree_leaves, tree_map
 
 from laminar_torch.dynamics.settling import Settled, advanced, has_stopped, unsettled
-from laminar_torch.errors import DivergenceError
+from laminar_torch.errors import DivergenceError, first_line
 from laminar_torch.fused.cuda import graphs
 from laminar_torch.models import divergence, stepping
 from laminar_torch.models.circuit import Circuit
@@ -76,7 +76,7 @@ class Replay:
             try:
                 self.graphs = Graphs(self.learner, images, course, alone)
             except RuntimeError as error:  # nothing has run on the device, so no weight has changed
-                self.obstacle = f"capturing it failed ({str(error).strip().partition(chr(10))[0]})"
+                self.obstacle = f"capturing it failed ({first_line(error)})"
                 for law in self.learner.laws:
                     law.zero_grad()
         return self.graphs is not None
@@ -102,7 +102,7 @@ class Replay:
                 settling.advance(1)
                 settling.state()
         state = self.model.settled(*started)
-        divergence.check_activity(self.model, state, _call(self.model, images, course))
+        divergence.check_activity(self.model, state, learner.call(images, course))
         if exchange is None:
             with watch:
                 steps = learner.teach(state, course)
@@ -126,10 +126,6 @@ class Replay:
             (id(each), each.data_ptr()) if isinstance(each, Tensor) else each
             for each in tree_leaves(held)
         ]
-
-
-def _call(model: Circuit, images: Tensor, course: Course) -> Callable[..., Any]:
-    return lambda **options: model(images, boundary=course.boundary, stop=course.stop, **options)
 
 
 class Graphs:
@@ -186,9 +182,8 @@ class _Settling:
             self.now = tree_map(lambda each: each.clone().contiguous(), unsettled(start))
             self.stopped = self.now.converged.clone()
             return
-        step, state = compiled.step, compiled.step.state.packed(start)
-        stopping = step.state.stopping(viewing.stop, model.step_duration, viewing.steps)
-        self.run = step.machine.start(state, step.buffers(len(state), drive), stopping)
+        job = stepping.laid_out(model, start, drive, viewing, compiled.step)
+        self.run = compiled.step.machine.start(*job)
         self.stopped = self.run.stopped
 
     def advance(self, count: int) -> None:

@@ -13,7 +13,7 @@ from laminar_torch.dynamics import Recorder, StopRule, settle
 from laminar_torch.dynamics.settling import Settled
 from laminar_torch.fused import mode
 from laminar_torch.fused.graph import Uncompilable
-from laminar_torch.fused.programs import Program, leaves_of
+from laminar_torch.fused.programs import Program, Stopping, leaves_of
 from laminar_torch.models.fingerprints import Fingerprint, left_as_it_was, loose_values
 
 if TYPE_CHECKING:
@@ -63,13 +63,12 @@ class Programs:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Programs, ()
 
-    def refresh(self, model: "Circuit") -> Fingerprint:
+    def refresh(self, model: "Circuit") -> None:
         """Forgets what was compiled for a model that has since changed."""
         model.params  # noqa: B018  (reading them may note a layer's new ones)
         now = Fingerprint(model)
         if now != self.fingerprint or len(self._known) > _MOST_SHAPES:
             self.fingerprint, self.self_contained, self._known = now, not loose_values(model), {}
-        return now
 
     def held(self) -> list[Any]:
         return list(self._known.values())
@@ -167,13 +166,17 @@ def settled(model: "Circuit", start: Any, drive: Any, viewing: Viewing, compiled
     """The model's final state under an input that does not change."""
     if compiled is None:
         return played(model, start, lambda time: drive, viewing, None, None)
-    step = compiled.step
-    state, stopping = (
-        step.state.packed(start),
-        step.state.stopping(viewing.stop, model.step_duration, viewing.steps),
-    )
-    outcome = step.machine.settle(state, step.buffers(len(state), drive), stopping)
+    outcome = compiled.step.machine.settle(*laid_out(model, start, drive, viewing, compiled.step))
     return finished(model, Settled(*outcome), drive, viewing, compiled)
+
+
+def laid_out(
+    model: "Circuit", start: Any, drive: Any, viewing: Viewing, step: Program
+) -> tuple[Tensor, list[Tensor], Stopping]:
+    """A settle, as the step's machine takes it."""
+    state = step.state.packed(start)
+    stopping = step.state.stopping(viewing.stop, model.step_duration, viewing.steps)
+    return state, step.buffers(len(state), drive), stopping
 
 
 def finished(

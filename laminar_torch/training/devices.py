@@ -1,4 +1,4 @@
-"""Which device does the work. docs/architecture.md gives the rule for `auto`, and its reasons."""
+"""Which device does the work. docs/tuned-path.md gives the rule for `auto`."""
 
 import math
 from collections.abc import Sequence

@@ -6,7 +6,7 @@ import logging
 import torch
 from torch import Tensor
 
-from laminar_torch.errors import LaminarError
+from laminar_torch.errors import LaminarError, first_line
 from laminar_torch.models.learning import Learner
 from laminar_torch.training.run import Run
 
@@ -32,7 +32,7 @@ class Trial:
             errors = self.errors(fused, compiled)
         except Exception as error:  # a compiler, a driver and a capture each fail in their own way
             log.debug("the trial failed", exc_info=True)
-            return f"failed ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]})"
+            return f"failed ({type(error).__name__}: {first_line(error)})"
         worst = max(errors, key=errors.__getitem__, default=None)
         if worst is None or errors[worst] <= TOLERANCE:
             return None

@@ -20,7 +20,7 @@ from laminar_torch.cli.arguments import literal
 from laminar_torch.cli.sweep.folders import LOG, MEASURES, RECORD, digest, read_record
 from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.cli.sweep.worker import Worker
-from laminar_torch.errors import InputError, LaminarError
+from laminar_torch.errors import InputError, LaminarError, first_line
 from laminar_torch.parameters import from_plain
 from laminar_torch.system.processes import thread_limits
 from laminar_torch.training.folder import exclusive
@@ -83,7 +83,7 @@ class Sweep:
             except RuntimeError as error:
                 if not type(error).__module__.startswith("submitit"):
                     raise
-                cause = str(error).strip().splitlines()[0]
+                cause = first_line(error)
                 remedy = "once the other jobs have ended, run the sweep again"
                 raise LaminarError(f"the scheduler says: {cause}; {remedy}") from None
             finally:

@@ -10,7 +10,7 @@ from laminar_torch.fused.wiring import Field, Wiring
 
 machine = functools.lru_cache(64)(Machine)
 
-# On a larger sheet, cuDNN's extra launches for padding no longer matter.
+# On a larger sheet, the launches that pad it for cuDNN cost little beside the sums.
 _SMALL_SHEET = 128 * 128
 
 
