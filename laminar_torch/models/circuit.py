@@ -313,7 +313,8 @@ class Circuit(nn.Module):
 
     def _adapt(self, images: Iterable[Tensor]) -> Self:
         learner = Learner(self)
-        for _, alike in itertools.groupby(images, lambda image: image.shape):
+        copies = (image.clone() for image in images)  # the caller may draw each in one buffer
+        for _, alike in itertools.groupby(copies, lambda image: image.shape):
             while block := list(itertools.islice(alike, BLOCK_IMAGES)):  # noqa: B031
                 learner.learn(torch.stack(block)[:, None], Course(tuple(learner.plasticity)))
         return self

@@ -116,6 +116,16 @@ def test_damage_and_adaptation_leave_the_original_alone():
     assert_same_state(model(bar[None]), before, atol=0)
 
 
+def test_it_adapts_to_images_that_are_drawn_in_one_buffer():
+    model = Lissom.build(CASES[0])
+    images = spots(model, 3)
+    buffer = torch.empty_like(images[0])
+    found = model.adapted(buffer.copy_(each) for each in images)
+    torch.testing.assert_close(
+        found.state_dict(), model.adapted(images).state_dict(), atol=0, rtol=0
+    )
+
+
 def test_it_records_and_goes_on_from_a_state():
     model, recorder = Lissom.build(CASES[0]), lt.Recorder()
     images = spots(model, 2)
