@@ -1,7 +1,3 @@
-defaults:
-  - command
-  - _self_
-
 experiment: null
 input: null
 bsds: null

@@ -1,8 +1,4 @@
-defaults:
-  - command
-  - _self_
-
-ckpt: layer23
+ckpt: shipped:layer23
 out: null
 generations: 12
 seed: 0

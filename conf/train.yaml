@@ -1,5 +1,4 @@
 defaults:
-  - command
   - _self_
   - data: stage
   - stage: layer23

@@ -74,6 +74,8 @@ def from_plain(cls: type[T], values: Mapping[str, Any], prefix: str = "") -> T:
             raise unknown("key", prefix + ".".join([*parents, given]), known)
     error = errors[0]
     key = (prefix + ".".join(map(str, error["loc"]))).rstrip(".")
+    if error["type"] == "missing" and isinstance(error["loc"][-1], int):
+        raise InputError(f"{key.rpartition('.')[0]}={error['input']!r} has too few values")
     if error["type"] == "missing":
         raise InputError(f"{key} is required; add {key}=...")
     if error["type"] == "value_error":

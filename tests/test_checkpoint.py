@@ -125,14 +125,15 @@ def test_the_shipped_checkpoint_is_a_full_run_with_default_parameters(adult):
     assert adult.params == Laminart().params
 
 
-def test_a_run_folder_with_a_shipped_name_is_not_passed_over_in_silence(
-    tmp_path, monkeypatch, caplog
-):
+def test_a_name_that_is_both_a_run_and_shipped_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "layer23").mkdir()
-    lt.save(lt.load("synchrony"), "layer23/last.ckpt")
-    assert lt.load("./layer23").name == "synchrony" and not caplog.text
-    assert lt.load("layer23").name == "laminart" and "write ./layer23" in caplog.text
+    (tmp_path / "layer4").mkdir()
+    shipped = lt.checkpoint.read("layer4").training["record"]["images"]
+    lt.save(lt.load("synchrony"), "layer4/last.ckpt")
+    with pytest.raises(lt.InputError, match="write ./layer4 for yours, or shipped:layer4"):
+        lt.load("layer4")
+    assert lt.load("./layer4").name == "synchrony"
+    assert lt.checkpoint.read("shipped:layer4").training["record"]["images"] == shipped
 
 
 class OwnLayer23(lt.layers.Layer23):

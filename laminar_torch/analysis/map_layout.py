@@ -1,4 +1,7 @@
-"""Pinwheels and column spacing of (H, W) maps. NaN marks what lies outside a region of interest."""
+"""Pinwheels and column spacing of (H, W) maps. NaN marks what lies outside a region of interest.
+
+Orientations are an `OrientationMap`, an array of radians, or the complex map z = s·exp(2iθ).
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,7 +9,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from laminar_torch.analysis.maps import OrientationMap, as_tensor
+from laminar_torch.analysis.maps import OrientationMap, as_real_or_complex
 from laminar_torch.errors import InputError
 
 
@@ -40,10 +43,11 @@ def pinwheels(orientations: Any) -> Pinwheels:
 
 def column_spacing(orientations: Any) -> float:
     """The distance, in cells, at which orientations repeat."""
-    field = torch.exp(2j * _preference(orientations))
+    turned = torch.exp(2j * _preference(orientations))
     if isinstance(orientations, OrientationMap):
-        field = field * as_tensor(orientations.selectivity)
-    return wavelength(field)
+        return wavelength(turned * _map(orientations.selectivity))
+    given = _map(getattr(orientations, "preference", orientations))
+    return wavelength(given if given.is_complex() else turned)
 
 
 def wavelength(sheet: Any) -> float:
@@ -51,7 +55,7 @@ def wavelength(sheet: Any) -> float:
 
     It is from the centroid of the squared radial power spectrum, which noise hardly moves.
     """
-    sheet = sheet if isinstance(sheet, Tensor) and sheet.is_complex() else _map(sheet)
+    sheet = _map(sheet)
     known = ~sheet.isnan()
     centred = torch.where(known, sheet - sheet[known].mean(), 0)
     if not centred.abs().max() > 1e-9 * sheet[known].abs().sum() / sheet.numel():
@@ -79,13 +83,15 @@ def _winding(preference: Tensor) -> Tensor:
 
 def _preference(orientations: Any) -> Tensor:
     preference = _map(getattr(orientations, "preference", orientations))
+    if preference.is_complex():
+        return preference.angle() / 2
     if preference.nan_to_num().abs().max() > 2 * math.pi:
         raise InputError("expected preferences in radians; convert degrees with numpy.radians")
     return preference
 
 
 def _map(values: Any) -> Tensor:
-    sheet = as_tensor(values)
+    sheet = as_real_or_complex(values)
     if sheet.dim() != 2 or min(sheet.shape) < 2:
         raise InputError(f"expected a map of shape (height, width), got {tuple(sheet.shape)}")
     return sheet

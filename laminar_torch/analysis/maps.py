@@ -187,12 +187,23 @@ def receptive_fields(model: Responder, shape: Shape | None = None) -> ReceptiveF
 
 
 def as_tensor(values: Any) -> Tensor:
-    """Any array as float64 on the CPU; a masked array's masked values become NaN."""
+    """Any real array as float64 on the CPU; a masked array's masked values become NaN."""
+    tensor = as_real_or_complex(values)
+    if tensor.is_complex():
+        raise InputError("expected real numbers, got complex ones; give their abs() or real part")
+    return tensor
+
+
+def as_real_or_complex(values: Any) -> Tensor:
     if isinstance(values, Tensor):
-        return values.detach().cpu().double()
+        return values.detach().cpu().to(torch.promote_types(values.dtype, torch.float64))
     import numpy as np
 
-    return torch.from_numpy(np.array(np.ma.filled(np.ma.asarray(values).astype(float), np.nan)))
+    try:
+        array = np.ma.asarray(values).astype(complex if np.iscomplexobj(values) else float)
+    except (TypeError, ValueError):
+        raise InputError(f"expected an array of numbers, got {type(values).__name__}") from None
+    return torch.from_numpy(np.array(array.filled(np.nan)))
 
 
 def _shape(model: Any, shape: Shape | None) -> Any:

@@ -2,11 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+import torch
+from PIL import Image
 from torch import Tensor, nn
 
 from laminar_torch.analysis.ridges import boundaries, thin_boundaries
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError, unknown
+from laminar_torch.stimuli.decoding import pillow_samples
+from laminar_torch.stimuli.luminance import planes
+
+_OF_KNOWN_SCALE = torch.bool, torch.uint8, torch.uint16
 
 
 def read_layer(model: Any, state: Any, name: str) -> Tensor:
@@ -32,10 +39,17 @@ class Readout(nn.Module):
         self.steps = model.viewing_steps if steps is None else steps
 
     def forward(self, images: Any) -> Tensor:
+        if isinstance(images, Image.Image):
+            shown = planes(pillow_samples(images), "the picture", self.model.takes_colour)
+            images = torch.from_numpy(shown).to(self.model.like)
         if not (isinstance(images, Tensor) and images.is_floating_point()):
             from torchvision.transforms.v2 import functional
 
+            if not isinstance(images, Tensor | np.ndarray):
+                raise InputError(f"expected a tensor or a PIL image, got {type(images).__name__}")
             images = images if isinstance(images, Tensor) else functional.to_image(images)
+            if not (images.is_floating_point() or images.dtype in _OF_KNOWN_SCALE):
+                raise InputError(f"{images.dtype} has no set white; scale them to floats in [0, 1]")
             images = functional.to_dtype(images, self.model.like.dtype, scale=True)
         if images.dim() < 3:
             raise InputError(f"expected images of (…, C, H, W), got {tuple(images.shape)}")

@@ -10,6 +10,7 @@ from torch import Tensor
 from laminar_torch.analysis.readout import read_layer
 from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.errors import InputError
+from laminar_torch.system.memory import require_memory
 
 # Twice this makes sheets of over 32 MB, which glibc maps afresh each time: half the speed.
 _PIXELS_AT_ONCE = 2**20
@@ -71,6 +72,10 @@ def settle_in_tiles(
             sheets = check_finite(read_layer(model, state, name))
             if name not in results:
                 results[name] = torch.empty(sheets.shape[1], *image.shape[1:])
+                held = sum(each.nbytes for each in results.values())
+                require_memory(
+                    held, "this picture's activity", "ask for fewer layers, or shrink it"
+                )
             for (y, x), activity in zip(batch, sheets.cpu(), strict=True):
                 results[name][:, y.kept, x.kept] = activity[:, y.within, x.within]
     return results

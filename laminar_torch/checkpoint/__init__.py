@@ -1,7 +1,6 @@
 """The checkpoint format (see docs/checkpoints.md). Loading runs no code from the file."""
 
 import functools
-import logging
 import os
 import tomllib
 import zipfile
@@ -19,10 +18,13 @@ from laminar_torch.models.circuit import Backend, check_backend
 from laminar_torch.models.rebuilding import check_rebuildable
 from laminar_torch.parameters import from_plain, overridden, to_plain
 from laminar_torch.system.files import atomic_write
+from laminar_torch.system.home import with_home, without_home
+from laminar_torch.system.memory import is_out_of_memory
 from laminar_torch.system.resources import PRETRAINED
 
 FORMAT = "laminar-torch"
 FORMAT_VERSION = 2
+SHIPPED = "shipped:"  # before a name, it rules out a run of that name
 
 PathOrName = str | os.PathLike[str]
 
@@ -120,9 +122,9 @@ def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = Non
         "weights": {name: value.cpu() for name, value in model.state_dict().items()},
         "training": training,
     }
-    with atomic_write(Path(path)) as file:
+    with atomic_write(Path(path).expanduser()) as file:
         try:
-            torch.save(contents, file)
+            torch.save(without_home(contents), file)
         except RuntimeError as error:
             # torch buries the OSError of a full disk under an obscure error of its own.
             raise (error.__context__ if isinstance(error.__context__, OSError) else error) from None
@@ -156,25 +158,39 @@ def _chained() -> dict[str, str]:
     return {stage: chain for chain, stages in chains.items() for stage in stages}
 
 
+def default(name: str) -> str:
+    """How to ask for the checkpoint that a stage or a paper names: the shipped one, if any."""
+    return SHIPPED + name if name in shipped() else name
+
+
+def shipped_name(source: PathOrName) -> str | None:
+    """The shipped checkpoint that `source` stands for. One that could be either is refused."""
+    if not isinstance(source, str):
+        return None
+    name = source.removeprefix(SHIPPED)
+    if name not in shipped():
+        if name != source:
+            raise unknown("shipped checkpoint", name, shipped())
+        return None
+    if name == source and (Path(name).is_file() or Path(name, "last.ckpt").is_file()):
+        raise InputError(
+            f"{name} is both yours, in this folder, and a shipped checkpoint; write ./{name} for "
+            f"yours, or {SHIPPED}{name}"
+        )
+    return name
+
+
 def locate(source: PathOrName) -> Path:
     """The file that a shipped name, a path or a run's folder stands for."""
-    if isinstance(source, str) and source in shipped():
-        if Path(source, "last.ckpt").is_file():
-            _warn_of_namesake(source, Path.cwd())
-        return PRETRAINED / f"{_chained().get(source, source)}.ckpt"
+    if name := shipped_name(source):
+        return PRETRAINED / f"{_chained().get(name, name)}.ckpt"
     path = Path(source).expanduser()
     path = path / "last.ckpt" if path.is_dir() else path
     if path.is_file():
         return path
-    if str(path) == path.stem:
+    if source == path.stem:
         raise MissingFileError(f"{unknown('checkpoint', source, shipped())} (or give a path)")
     raise MissingFileError(f"checkpoint {path} does not exist; check the path")
-
-
-@functools.cache
-def _warn_of_namesake(name: str, folder: Path) -> None:
-    message = "%s means the shipped checkpoint; for the run in %s, write ./%s"
-    logging.getLogger(__name__).warning(message, name, folder / name, name)
 
 
 def read(source: PathOrName) -> Checkpoint:
@@ -200,8 +216,8 @@ def read(source: PathOrName) -> Checkpoint:
         )
         try:
             contents = torch.load(path, map_location="cpu", weights_only=True, mmap=mapped)
-        except Exception:
-            raise foreign from None
+        except Exception as error:
+            raise (error if is_out_of_memory(error) else foreign) from None
     if not isinstance(contents, dict) or contents.get("format") != FORMAT:
         raise foreign
     version = contents.get("format_version")
@@ -222,8 +238,11 @@ def read(source: PathOrName) -> Checkpoint:
             contents = MIGRATIONS[older](contents)
     except (AttributeError, KeyError, TypeError):
         raise damaged from None
-    saved = Checkpoint(path, *(contents[key] for key in kinds))
-    return saved.at(source) if isinstance(source, str) and source in _chained() else saved
+    saved, name = (
+        Checkpoint(path, *with_home([contents[key] for key in kinds])),
+        shipped_name(source),
+    )
+    return saved.at(name) if name and name in _chained() else saved
 
 
 def _is_finite(weight: Any) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 _PATCHES = {"height": 30, "width": 30, "max_side": 512, "gain": 2.0, "colour": False}
-_PATCHES |= {"turns": 0, "zoom": 1.0}
+_PATCHES |= {"turns": 0, "zoom": 1.0, "skip_unusable": True, "as_in_format_1": True}
 # Format 1 left out each setting that had its default, so those defaults are kept here.
 _STIMULI_OF_FORMAT_1: dict[str, dict[str, Any]] = {
     "folder": _PATCHES,

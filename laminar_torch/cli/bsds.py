@@ -15,11 +15,11 @@ from laminar_torch.errors import CheckpointError
 from laminar_torch.experiments import Curve, Plot
 from laminar_torch.experiments.photos.detectors import BASELINES, circuit_detectors, score
 from laminar_torch.models import Photos
-from laminar_torch.reporting.plots import save_plot
+from laminar_torch.reporting.plots import draw
 from laminar_torch.reporting.tables import plot_numbers
 from laminar_torch.stimuli.bsds import read_bsds
 from laminar_torch.stimuli.degradations import degraded
-from laminar_torch.system.files import write_text
+from laminar_torch.system.outputs import Outputs
 from laminar_torch.training.devices import choose_device
 from laminar_torch.training.folder import output_folder
 
@@ -29,12 +29,13 @@ log = logging.getLogger(__name__)
 @torch.no_grad()
 def evaluate_bsds(request: EvaluateRequest) -> dict[str, float]:
     """Scores the baselines, the model's ablations and the model, all through one scorer."""
-    model = checkpoint.load(request.ckpt or "photos", request.model)
+    model = checkpoint.load(request.ckpt or "shipped:photos", request.model)
     if not isinstance(model, Photos):
         raise CheckpointError(f"bsds= cannot score {model.name!r}; give a ckpt= of stage=photos")
     model.to(choose_device(request.trainer, suited=True)).backend = request.backend
     labelled = read_bsds(Path(request.bsds or "").expanduser(), request.split, request.limit)
-    out = output_folder(request.out, "bsds")
+    out = Outputs(output_folder(request.out, "bsds"))
+    out.reserve("scores.json", "precision_recall.svg", "precision_recall.csv")
     shown = [degraded(each.image, request.condition, n) for n, each in enumerate(labelled)]
     truths = [
         [mask & seen.scored.numpy() for mask in each.truths]
@@ -53,9 +54,9 @@ def evaluate_bsds(request: EvaluateRequest) -> dict[str, float]:
         log.info("%-24s%7.3f%7.3f%7.3f", name, ods, ois, ap)
         rows.append(dict(method=name, ods=ods, ois=ois, ap=ap, pictures=len(shown), **settings))
         curves.append(Curve(name, *(each[curve[0] > 0] for each in curve)))
-        write_text(out / "scores.json", json.dumps(rows, indent=1) + "\n")
+        out.write("scores.json", json.dumps(rows, indent=1) + "\n")
     plot = Plot("recall", "precision", curves)
-    save_plot(plot, out / "precision_recall.svg")
-    write_text(out / "precision_recall.csv", plot_numbers({request.condition: [plot]}))
-    log.info("Scores: %s", out / "scores.json")
+    out.write("precision_recall.svg", draw({"": [plot]}))
+    out.write("precision_recall.csv", plot_numbers({request.condition: [plot]}))
+    log.info("Scores: %s", out.folder / "scores.json")
     return {f"{key}/{row['method']}": row[key] for key in ("ods", "ois", "ap") for row in rows}

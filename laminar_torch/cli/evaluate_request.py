@@ -8,11 +8,13 @@ from pydantic import Field
 from laminar_torch.models.circuit import Backend
 from laminar_torch.parameters import Count, Location, Positive, parameters
 from laminar_torch.stimuli.degradations import Condition
+from laminar_torch.stimuli.luminance import Levels
 from laminar_torch.training.config import TrainerOptions
 
+OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_error"
 ONLY_FOR = {
-    "input": {"layers", "time", "max_pixels"},
-    "experiment": {"seeds", "fraction", "overlay", "overlay_plot"},
+    "input": {"layers", "time", "max_pixels", "levels"},
+    "experiment": {"seeds", "fraction", *OVERLAY_KEYS},
     "bsds": {"split", "condition", "thresholds", "limit"},
 }
 
@@ -29,10 +31,15 @@ class EvaluateRequest:
     layers: list[str] | str = dataclasses.field(default_factory=list)
     time: Positive | None = None
     max_pixels: Count | None = None
-    seeds: Count | None = None
+    levels: Levels | None = None
+    seeds: Annotated[Count, Field(le=10_000)] | None = None
     fraction: Positive | None = None
     overlay: Location | None = None
     overlay_plot: str | None = None
+    # Columns, by name or by number from 1.
+    overlay_x: str | int | None = None
+    overlay_y: list[str | int] | str | int | None = None
+    overlay_error: list[str | int | None] | str | int | None = None
     split: str = "val"
     condition: Condition = "clean"
     thresholds: Annotated[int, Field(ge=2, le=1000)] = 30
@@ -49,5 +56,6 @@ class EvaluateRequest:
             raise ValueError("an evaluation uses one device; sweep over several with -m")
         if self.fraction and not self.seeds:
             raise ValueError("fraction= shortens the development of new models; add seeds=N")
-        if self.overlay_plot and not self.overlay:
-            raise ValueError("overlay_plot= says where your data goes; add overlay=FILE.csv")
+        for key in () if self.overlay else OVERLAY_KEYS:
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key}= is about your own data; add overlay=FILE.csv")

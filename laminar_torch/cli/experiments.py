@@ -2,15 +2,15 @@
 
 import dataclasses
 import logging
-import shlex
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.cli.console import program
-from laminar_torch.cli.evaluate_request import EvaluateRequest
+from laminar_torch.cli.arguments import assignment
+from laminar_torch.cli.console import command_line
+from laminar_torch.cli.evaluate_request import OVERLAY_KEYS, EvaluateRequest
 from laminar_torch.cli.subjects import choose_checkpoints, share_overrides
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.experiments import Curve, Plot, Subject, read_curves
@@ -18,8 +18,9 @@ from laminar_torch.experiments.catalogue import select
 from laminar_torch.experiments.nursery import Nursery
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
 from laminar_torch.parameters import flatten
-from laminar_torch.reporting import results
+from laminar_torch.reporting import REPORT_FILES, results
 from laminar_torch.reporting.report import write_report
+from laminar_torch.system.outputs import Outputs
 from laminar_torch.training.config import Execution
 from laminar_torch.training.devices import choose_device, suits_a_gpu
 from laminar_torch.training.folder import output_folder
@@ -35,7 +36,10 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
     experiments = select(request.experiment or ())
     if request.overlay and len(experiments) > 1:
         raise InputError(f"overlay= needs one experiment, such as experiment={experiments[0].name}")
-    overlay = read_curves(request.overlay) if request.overlay else []
+    columns = request.overlay_x, request.overlay_y, request.overlay_error
+    overlay = read_curves(request.overlay, *columns, prefix="overlay_") if request.overlay else []
+    for curve in overlay:
+        log.info("%s", curve.source)
     saved = choose_checkpoints(experiments, request.ckpt)
     overrides = share_overrides(saved, flatten(request.model))
     # New seeds may have other shapes than the checkpoint, so then only its parameters are checked.
@@ -44,6 +48,8 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
         saved[name].read_parameters(overrides[name])
     choose_device(request.trainer, suited=False)
     out = output_folder(request.out, "report")
+    for folder in (out, out / "unfinished"):
+        Outputs(folder).reserve(*REPORT_FILES)
     nursery = Nursery(
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
     )
@@ -74,10 +80,11 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
             name = experiment.checkpoint
             measured = request, saved[name], overrides[name]
             arguments = [f"experiment={experiment.name}", *_settings(*measured)]
-            commands[experiment.name] = shlex.join([*program("evaluate"), *arguments])
+            commands[experiment.name] = command_line("evaluate", arguments)
             sources[experiment.paper.citation][_source(*measured)] = None
             outcome = run_experiment(experiment, cohorts[name], printed.get(name))
-            outcomes.append(_overlaid(outcome, overlay, request.overlay_plot))
+            outcomes.append(outcome)
+            _overlay(outcome, overlay, request.overlay_plot)
             statuses = ", ".join(verdict.status.replace("_", " ") for verdict in outcome.verdicts)
             log.info("%s: %s", experiment.name, statuses or outcome.why_not_run or "drawn")
     except BaseException:
@@ -87,10 +94,10 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
     return results.measures(report(out))
 
 
-def _overlaid(outcome: Outcome, curves: list[Curve], name: str | None) -> Outcome:
+def _overlay(outcome: Outcome, curves: list[Curve], name: str | None) -> None:
     """Adds the user's data to the named plot, or to the first one with axes."""
     if not (curves and outcome.measured):
-        return outcome
+        return
     plots = {key: p for key, p in outcome.measured[0].plots.items() if isinstance(p, Plot)}
     if not plots:
         raise InputError(f"{outcome.experiment.name} has no curve; leave overlay= out")
@@ -100,12 +107,11 @@ def _overlaid(outcome: Outcome, curves: list[Curve], name: str | None) -> Outcom
     model = plots[name].curves[0]
     if curves[0].categorical != model.categorical:
         kind = f"names, such as {model.x[0]}" if model.categorical else "numbers"
-        raise InputError(f"the overlay's first column should hold {kind}: {plots[name].x_label}")
+        raise InputError(f"the overlay's x should hold {kind}: {plots[name].x_label}")
     every = [*outcome.measured, *(each for v in outcome.verdicts for each in v.controls)]
     for measurement in {id(each): each for each in every}.values():
         shown: Any = measurement.plots
         shown[name] = dataclasses.replace(shown[name], data=[*shown[name].data, *curves])
-    return outcome
 
 
 def _is_given(request: EvaluateRequest, saved: Checkpoint) -> bool:
@@ -115,11 +121,9 @@ def _is_given(request: EvaluateRequest, saved: Checkpoint) -> bool:
 def _settings(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> list[str]:
     """The arguments that give the same numbers again."""
     settings = {"ckpt": request.ckpt if _is_given(request, saved) else None}
-    settings |= {
-        key: getattr(request, key) for key in ("seeds", "fraction", "overlay", "overlay_plot")
-    }
-    pairs = [f"{key}={value}" for key, value in settings.items() if value is not None]
-    return pairs + [f"model.{key}={'null' if v is None else v}" for key, v in overrides.items()]
+    settings |= {key: getattr(request, key) for key in ("seeds", "fraction", *OVERLAY_KEYS)}
+    pairs = [assignment(key, value) for key, value in settings.items() if value is not None]
+    return pairs + [assignment(f"model.{key}", value) for key, value in overrides.items()]
 
 
 def _source(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> str:

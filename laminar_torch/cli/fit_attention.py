@@ -40,7 +40,7 @@ def _build(config: dict[str, Any], given: list[str]) -> None:
     if not isinstance(developed, Laminart):
         raise CheckpointError(f"{request.ckpt} holds {developed.name!r}; give one of stage=layer23")
     writable_folder(out.parent)
-    base = Attention() if request.generations else checkpoint.load("attention")
+    base = Attention() if request.generations else checkpoint.load("shipped:attention")
     model = with_developed_kernels(
         Attention(overridden(base.params, request.model, "model.")), developed
     )

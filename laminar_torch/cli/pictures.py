@@ -1,105 +1,111 @@
 """Runs a model on picture files."""
 
 import logging
+import os
 from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from laminar_torch import checkpoint
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.viewers import viewer
 from laminar_torch.errors import InputError
-from laminar_torch.stimuli.image_files import (
-    MAX_PIXELS,
-    looks_like_image,
-    read_image,
-    visible_files,
-)
-from laminar_torch.system.files import atomic_write
+from laminar_torch.stimuli.decoding import MAX_PIXELS, open_stack
+from laminar_torch.stimuli.image_files import frame_name, picture_files
+from laminar_torch.stimuli.luminance import planes
+from laminar_torch.system.outputs import Outputs
 from laminar_torch.training.devices import choose_device, suits_a_gpu
 from laminar_torch.training.folder import output_folder
 
 log = logging.getLogger(__name__)
 
-DEFAULT_CHECKPOINT = "photos"
+DEFAULT_CHECKPOINT = "shipped:photos"
 
 
 def evaluate_pictures(request: EvaluateRequest) -> dict[str, float]:
     """Writes `<stem>.png` and `<stem>.npz` for each picture. A bad one does not stop the rest."""
     source = Path(request.input or "").expanduser()
-    paths = _pictures_in(source)
+    paths = [source] if source.is_file() else picture_files(source)
+    if not paths:
+        raise InputError(f"{source} has no pictures; give input= a picture, or a folder of them")
     model = checkpoint.load(request.ckpt or DEFAULT_CHECKPOINT, request.model)
     model.to(choose_device(request.trainer, suited=False)).backend = request.backend
     backend = "fused" if model.runs_fused() else "torch"
     show = viewer(model, request)
-    out = output_folder(request.out, "input")
-    log.info("Settling %d picture(s) with the %s backend", len(paths), backend)
-    failed, strengths = 0, []
-    for path, stem in zip(paths, _result_stems(paths, out), strict=True):
-        try:
-            most = request.max_pixels or MAX_PIXELS
-            image = read_image(path, colour=model.takes_colour, max_pixels=most)
-        except InputError as error:
-            if path == source:
-                raise
-            log.error("%s", error)
-            failed += 1
-            continue
-        if not model.like.is_cuda:
-            model.to(
-                choose_device(request.trainer, suits_a_gpu(model, image.shape[1:], len(paths)))
-            )
-        arrays = show(image, out / f"{stem}.png")
-        with atomic_write(out / f"{stem}.npz") as file:
-            np.savez(file, **{name: value.numpy() for name, value in arrays.items()})  # type: ignore
-        strengths += [float(arrays[name].mean()) for name in arrays.keys() & {"boundaries"}]
-        log.info("%s -> %s", path, out / f"{stem}.png")
+    out = Outputs(output_folder(request.out, "input"))
+    log.info("Settling %d file(s) with the %s backend", len(paths), backend)
+    failed, shown, strengths, stems = set[Path](), 0, [], _Stems(paths, out)
+
+    def unreadable(path: Path, error: InputError) -> None:
+        if path == source:
+            raise error
+        log.error("%s", error)
+        failed.add(path)
+
+    for path in paths:
+        for image, suffix, length in _frames(path, request, model.takes_colour, unreadable):
+            if not model.like.is_cuda:
+                suited = suits_a_gpu(model, image.shape[1:], len(paths) * length)
+                model.to(choose_device(request.trainer, suited))
+            origin = os.path.relpath(path.resolve(), out.folder.resolve()) + suffix
+            stem = stems.take(path, suffix, origin)
+            with out.writing(f"{stem}.png", origin) as file:
+                arrays = {name: each.numpy() for name, each in show(image, file).items()}
+            with out.writing(f"{stem}.npz", origin) as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+            strengths += [float(arrays[name].mean()) for name in arrays.keys() & {"boundaries"}]
+            shown += 1
+            log.info("%s -> %s", path, out.folder / f"{stem}.png")
     if failed:
         raise InputError(
-            f"{failed} of {len(paths)} pictures could not be read; the rest are in {out}"
+            f"{len(failed)} of {len(paths)} files could not be read; the rest are in {out.folder}"
         )
     means = {"mean_boundary": sum(strengths) / len(strengths)} if strengths else {}
-    return {"pictures": len(paths), **means}
+    return {"pictures": shown, **means}
 
 
-def _pictures_in(source: Path) -> list[Path]:
-    if source.is_file():
-        return [source]
-    pictures = []
-    for path in visible_files(source):
-        if looks_like_image(path):
-            pictures.append(path)
-        else:
-            log.warning("skipped %s: %s", path, "a folder" if path.is_dir() else "not a picture")
-    if not pictures:
-        raise InputError(f"{source} has no pictures; give input= a picture, or a folder of them")
-    return pictures
+def _frames(
+    path: Path,
+    request: EvaluateRequest,
+    colour: bool,
+    unreadable: Callable[[Path, InputError], None],
+) -> Iterator[tuple[Tensor, str, int]]:
+    """Each frame, with what its results' names end in, and how many there are."""
+    try:
+        with open_stack(path, request.max_pixels or MAX_PIXELS) as stack:
+            for number, samples in enumerate(stack.frames):
+                image = planes(samples, frame_name(path, stack, number), colour, request.levels)
+                suffix = f"_{number:0{len(str(stack.length - 1))}d}" * (stack.length > 1)
+                yield torch.from_numpy(image), suffix, stack.length
+    except InputError as error:
+        unreadable(path, error)
 
 
-def _result_stems(paths: list[Path], out: Path) -> list[str]:
+class _Stems:
     """Each picture's stem, or `a_png` and `a_jpg` where stems clash, whatever their case.
 
-    An earlier result is replaced; any other file in `out`, such as an input, is not.
+    An earlier result of the same picture is replaced, and any other file is kept.
     """
-    inputs = {path.resolve() for path in paths}
-    uses = Counter(path.stem.casefold() for path in paths)
-    taken: set[str] = set()
 
-    def is_free(stem: str) -> bool:
-        picture, arrays = out / f"{stem}.png", out / f"{stem}.npz"
-        foreign = picture.resolve() in inputs or picture.exists() != arrays.exists()
-        return stem.casefold() not in taken and not foreign
+    def __init__(self, paths: list[Path], out: Outputs) -> None:
+        self.out, self.taken = out, set[str]()
+        self.uses = Counter(path.stem.casefold() for path in paths)
 
-    stems = []
-    for path in paths:
-        stem = base = path.stem
-        if uses[stem.casefold()] > 1 or not is_free(stem):
-            stem = base = f"{path.stem}_{path.suffix[1:] or 'result'}"
-        number = 1
-        while not is_free(stem) or (stem != path.stem and uses[stem.casefold()]):
+    def take(self, path: Path, suffix: str, origin: str) -> str:
+        def is_free(stem: str) -> bool:
+            key = stem.casefold()
+            others = self.uses[key] - (stem == path.stem) + (key in self.taken)
+            return not others and all(self.out.is_free(stem + e, origin) for e in (".png", ".npz"))
+
+        stem, number = path.stem + suffix, 1
+        while not is_free(stem):
+            stem = f"{path.stem}_{path.suffix[1:] or 'result'}{suffix}" + f"_{number}" * (
+                number > 1
+            )
             number += 1
-            stem = f"{base}_{number}"
-        taken.add(stem.casefold())
-        stems.append(stem)
-    return stems
+        self.taken.add(stem.casefold())
+        return stem

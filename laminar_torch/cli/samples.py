@@ -1,5 +1,6 @@
 """`python -m laminar_torch.cli.samples DIR` writes the pictures that `make run` shows the model."""
 
+import io
 import sys
 from pathlib import Path
 
@@ -13,8 +14,13 @@ from laminar_torch.system.files import writable_folder
 def write_samples(folder: str) -> None:
     """Writes scikit-image's `camera` photograph, and the gap of Grossberg & Williamson's Fig. 7."""
     out = writable_folder(Path(folder))
-    Image.fromarray(skimage.data.camera()).save(out / "camera.png")
-    Image.fromarray(gap_figure(255).image[0].byte().numpy()).save(out / "gap.png")
+    samples = {"camera": skimage.data.camera(), "gap": gap_figure(255).image[0].byte().numpy()}
+    for name, pixels in samples.items():
+        path, encoded = out / f"{name}.png", io.BytesIO()
+        Image.fromarray(pixels).save(encoded, "PNG")
+        if path.exists() and path.read_bytes() != encoded.getvalue():
+            raise SystemExit(f"error: {path} is another picture; move it, or name another folder")
+        path.write_bytes(encoded.getvalue())
 
 
 if __name__ == "__main__":

@@ -9,17 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
+from torch.utils._pytree import tree_map_only
 
 from laminar_torch import checkpoint
+from laminar_torch.cli.arguments import assignment
 from laminar_torch.cli.command import Command, Measures
-from laminar_torch.cli.console import program
+from laminar_torch.cli.console import command_line
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.subjects import fitting_default
 from laminar_torch.cli.train_request import TrainRequest, read_request
 from laminar_torch.errors import DivergenceError, RankError
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.reporting import REPORT_FILES
 from laminar_torch.system.files import write_text
+from laminar_torch.system.home import without_home
+from laminar_torch.system.outputs import Outputs
+from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.folder import claim, fresh_folder
 from laminar_torch.training.paths import path_of, prepare
@@ -33,7 +39,7 @@ _INCIDENTAL = "experiment", *(field.name for field in dataclasses.fields(Executi
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the command; `arguments` default to the process's own."""
-    Command("train", _train, ("stage", "data"), _INCIDENTAL).main(arguments)
+    Command("train", _train, _INCIDENTAL).main(arguments)
 
 
 def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
@@ -43,14 +49,16 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
     else:
         run = Run.new(request.development, request.start)
         if request.start:
-            run.record.init = request.init
-            shipped = "the shipped " if request.init in checkpoint.shipped() else ""
-            log.info("Starting from %scheckpoint %s", shipped, request.init)
+            shipped = checkpoint.shipped_name(request.init or "")
+            run.record.init = shipped or str(request.start.path.absolute())
+            origin = "the shipped " * bool(shipped), shipped or request.init
+            log.info("Starting from %scheckpoint %s", *origin)
     device = prepare(run, request.execution)
     stage, preset = run.development.stage.name, run.development.stage.preset
     experiments = _experiments_on(run, request.experiment)
     ranks = request.execution.trainer.ranks
     with claim(request.out or fresh_folder(stage), request.resume and request.resume.path) as out:
+        Outputs(out / "report").reserve(*REPORT_FILES if experiments else ())
         log.info(
             "Stage %s: %s of %s images to go, on %s with %s",
             f"{stage}, preset {preset}" if preset else stage,
@@ -61,7 +69,7 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
         signal = _develop(run, request, out)
     last = out / "last.ckpt"
     if not run.finished:
-        command = shlex.join([*program("train"), f"resume={last}", *_to_repeat(config, given)])
+        command = command_line("train", [f"resume={last}", *_to_repeat(config, given)])
         log.info("Stopped at image %d. Continue with: %s", run.record.images, command)
         if signal:
             raise SystemExit(128 + signal)
@@ -81,7 +89,7 @@ def _to_repeat(config: dict[str, Any], given: list[str]) -> list[str]:
     """The user's settings that a resumed run should keep. A limit has served its turn."""
     values, limits = flatten(config), ("trainer.max_steps", "trainer.max_time")
     keys = [key for key in given if key.partition(".")[0] in _INCIDENTAL and key not in limits]
-    return [f"{key}={values[key]}" for key in keys if values.get(key) is not None]
+    return [assignment(key, values[key]) for key in keys if values.get(key) is not None]
 
 
 def _experiments_on(run: Run, asked: str | list[str] | None) -> list[str]:
@@ -103,7 +111,7 @@ def _measure(experiments: list[str], request: TrainRequest, out: Path) -> Measur
             ckpt=str(out / "last.ckpt"),
             out=str(out / "report"),
             backend=request.execution.backend,
-            trainer=TrainerOptions(options.accelerator, options.indices[:1]),
+            trainer=TrainerOptions(options.accelerator, options.indices[:1], alone=options.alone),
         )
     )
 
@@ -114,9 +122,8 @@ def _develop(run: Run, request: TrainRequest, out: Path) -> int | None:
 
     # With its checkpoint first, a folder that counts as taken can always be resumed.
     run.save(out / "last.ckpt")
-    settings = to_plain(run.development) | {"model": to_plain(run.model.params)}
-    settings |= {**to_plain(request.execution), "init": run.record.init}
-    write_text(out / "config.yaml", OmegaConf.to_yaml(settings))
+    if not (out / "config.yaml").exists():  # the user may have edited it since
+        write_text(out / "config.yaml", _config_of(run, request))
     try:
         signal = None if run.finished else fit(run, request.execution, out)
     except (DivergenceError, RankError) as error:
@@ -124,11 +131,21 @@ def _develop(run: Run, request: TrainRequest, out: Path) -> int | None:
             f"{error}. Stopped at image {run.record.images}; "
             f"the last good checkpoint is {out / 'last.ckpt'}"
         ) from None
-    if run.record.history:
-        write_summary(run, out / "summary.png")
     metrics = _metrics(run) | {"finished": run.finished}
     write_text(out / "metrics.json", json.dumps(metrics, indent=2) + "\n")
+    if run.record.history:
+        write_summary(run, out / "summary.png")
     return signal
+
+
+def _config_of(run: Run, request: TrainRequest) -> str:
+    """A whole config, from which the command grows the same weights again."""
+    init = run.record.init and checkpoint.default(run.record.init)
+    settings = to_plain(run.development) | to_plain(request.execution)
+    settings |= {"init": init, "experiment": request.experiment, "plugins": loaded_plugins()}
+    settings |= {"data": {}, "preset": None, "resume": None, "out": None}
+    uninterpolated = tree_map_only(str, lambda text: text.replace("${", r"\${"), settings)
+    return OmegaConf.to_yaml(without_home(uninterpolated))
 
 
 def _metrics(run: Run) -> Measures:

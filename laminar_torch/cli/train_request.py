@@ -8,6 +8,7 @@ from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.parameters import Location, flatten, from_plain, parameters, to_plain
+from laminar_torch.system.resources import PRETRAINED
 from laminar_torch.training.config import Development, Execution
 from laminar_torch.training.run import read_training
 
@@ -43,6 +44,8 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
     known = {"data", "preset"}.union(*names.values())
     for key in config.keys() - known:
         raise unknown("key", key, known)
+    if not isinstance(config["data"], dict):
+        raise InputError(f"data={config['data']!r} should be a group's settings; write +data=NAME")
     _give_data(config)
     if config["preset"] is not None and isinstance(config["stage"], dict):
         config["stage"]["preset"] = config["preset"]
@@ -55,14 +58,22 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
     if not ends.resume:
         development = from_plain(Development, values[Development])
         _check_data_is_taken(development, given)
-        init = ends.init or development.stage.after
+        after = development.stage.after
+        init = ends.init or (after and checkpoint.default(after))
         start = checkpoint.read(init) if init else None
         if start and start.training and development.stage.after and "stage.preset" not in given:
             development = _with_preset_of(development, start)
         return TrainRequest(development, execution, out, ends.experiment, None, init, start)
 
-    saved = checkpoint.read(ends.resume)
-    development = read_training(saved)[0]
+    # Only a run of the user's own is meant, if there is one of that name.
+    own = Path(ends.resume)
+    saved = checkpoint.read(own if own.is_file() or (own / "last.ckpt").is_file() else ends.resume)
+    development, record = read_training(saved)
+    if saved.path.is_relative_to(PRETRAINED) and record.images >= max(record.phase_ends.values()):
+        raise InputError(
+            f"{ends.resume} is no run here, and the shipped model of that name is finished; check "
+            "the path, or start from it with init="
+        )
     _check_unchanged(config, given, development, saved)
     if out is None and saved.path.name == "last.ckpt":
         out = saved.path.parent

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import torch
 from torch import Tensor
@@ -17,8 +16,8 @@ from laminar_torch.errors import InputError, unknown
 from laminar_torch.reporting.boundaries import write_boundary_picture, write_overlay
 from laminar_torch.reporting.objects import write_object_picture
 
-# Draws its result for an image at a path, and returns the arrays to save beside it.
-Viewer = Callable[[Tensor, Path], dict[str, Tensor]]
+# Draws its result for an image into a file, and returns the arrays to save beside it.
+Viewer = Callable[[Tensor, BinaryIO], dict[str, Tensor]]
 
 
 def viewer(model: Any, request: EvaluateRequest) -> Viewer:
@@ -39,9 +38,9 @@ def viewer(model: Any, request: EvaluateRequest) -> Viewer:
 
 
 def _boundaries(
-    model: Any, steps: int, layers: list[str], image: Tensor, picture: Path
+    model: Any, steps: int, layers: list[str], image: Tensor, picture: BinaryIO
 ) -> dict[str, Tensor]:
-    progress = partial(tqdm, desc=picture.stem, delay=3, leave=False, unit=" batches")
+    progress = partial(tqdm, delay=3, leave=False, unit=" batches")
     wanted = list({"boundaries", *layers, *([] if model.broad_ridges else ["layer23"])})
     activity = analysis.settle_in_tiles(model, image, wanted, steps=steps, progress=progress)
     if model.broad_ridges:
@@ -51,7 +50,7 @@ def _boundaries(
     return {name: activity[name] for name in layers} | {"boundaries": activity["boundaries"][0]}
 
 
-def _objects(model: Any, steps: int, image: Tensor, picture: Path) -> dict[str, Tensor]:
+def _objects(model: Any, steps: int, image: Tensor, picture: BinaryIO) -> dict[str, Tensor]:
     """The picture is stretched over the retina. What is brighter than its mid-range is lit."""
     shrunk = functional.adaptive_avg_pool2d(image, model.input_shape[1:])
     scene = (shrunk > (image.min() + image.max()) / 2).float()

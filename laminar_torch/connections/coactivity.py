@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.nn.grad import conv2d_weight
 
-from laminar_torch.connections.convolution import exact_float32
+from laminar_torch.connections.precision import exact_float32
 from laminar_torch.errors import InputError
 
 # How a connection's weights lie, which a law must know if it sums over some of them.

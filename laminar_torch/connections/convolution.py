@@ -1,41 +1,21 @@
 """conv2d in true float32, and with weight gradients that a CPU can afford."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-
-def exact_float32(like: Tensor) -> AbstractContextManager[None]:
-    """Within it, cuDNN repeats its results, and rounds to TF32 only if matrix products may too.
-
-    Its own default is TF32, so that setting cannot tell whether the user asked.
-    """
-    return _exact_cudnn() if like.is_cuda and not torch.compiler.is_compiling() else nullcontext()
-
-
-@contextmanager
-def _exact_cudnn() -> Iterator[None]:
-    cudnn: Any = torch.backends.cudnn
-    before = cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark
-    asked = torch.backends.cuda.matmul.fp32_precision == "tf32"
-    cudnn.conv.fp32_precision = "tf32" if asked else "ieee"
-    cudnn.deterministic, cudnn.benchmark = True, False
-    try:
-        yield
-    finally:
-        cudnn.conv.fp32_precision, cudnn.deterministic, cudnn.benchmark = before
+from laminar_torch.connections.precision import exact_float32
 
 
 def convolve(padded: Tensor, kernel: Tensor) -> Tensor:
     """conv2d without padding."""
     learns = kernel.requires_grad and torch.is_grad_enabled() and kernel.is_cpu
-    if learns and not (torch.compiler.is_compiling() or torch.is_autocast_enabled("cpu")):
-        return _Convolution.apply(padded, kernel)
     with exact_float32(padded):
+        if learns and not (torch.compiler.is_compiling() or torch.is_autocast_enabled("cpu")):
+            return _Convolution.apply(padded, kernel)
         return _conv2d(padded, kernel)
 
 

@@ -8,12 +8,15 @@ from torch import Tensor
 
 from laminar_torch.dynamics.stopping import population, populations
 from laminar_torch.errors import InputError, unknown
+from laminar_torch.system.memory import require_memory
 
 if TYPE_CHECKING:
     import xarray
 
 # From a population's name to the name and the labels of its channel axis.
 Channels = Callable[[str], tuple[str, Sequence[Any]] | None]
+
+_TENSOR_BYTES = 600  # what torch spends on a tensor, however small
 
 
 class Recorder:
@@ -31,10 +34,11 @@ class Recorder:
         self.channels: Channels | None = None  # the model sets it
         self._times: list[float] = []
         self._frames: dict[str, list[Tensor]] = {}
+        self._stacked: dict[str, Tensor] = {}
 
     def clear(self) -> None:
         """Forgets what was recorded."""
-        self._times, self._frames = [], {}
+        self._times, self._frames, self._stacked = [], {}, {}
 
     def record(self, time: float, state: Any) -> None:
         """Appends one frame."""
@@ -42,6 +46,23 @@ class Recorder:
             # A copy, as a population may be a view that would keep the whole state alive.
             self._frames.setdefault(name, []).append(population(state, name).clone())
         self._times.append(time)
+        self._stacked.clear()
+        if len(self._times).bit_count() == 1:  # a settle that stops on data has no known length
+            self.require_room(len(self._times))
+
+    def require_room(self, frames: int) -> None:
+        """Refuses so many frames if they would not fit twice, as reading them takes a copy."""
+        first = [each[0] for each in self._frames.values()]
+        if not first or torch.compiler.is_compiling():
+            return
+        size = frames * sum(each.numel() * each.element_size() + _TENSOR_BYTES for each in first)
+        on_gpu = first[0].is_cuda and size > 1e8
+        require_memory(
+            2 * size,
+            f"a recording of {frames:,} frames",
+            "name fewer populations, raise every=, or take fewer steps",
+            torch.cuda.mem_get_info(first[0].device)[1] if on_gpu else None,
+        )
 
     @property
     def recorded(self) -> list[str]:
@@ -58,7 +79,10 @@ class Recorder:
             raise InputError("nothing is recorded yet; pass recorder= when calling the model")
         if name not in self._frames:
             raise unknown("recorded population", name, self._frames)
-        return torch.stack(self._frames[name])
+        if name not in self._stacked:
+            self._stacked[name] = torch.stack(self._frames[name])
+            self._frames[name] = list(self._stacked[name])  # views, so that it is held once
+        return self._stacked[name]
 
     def labelled(self, name: str) -> "xarray.DataArray":
         """One population with named axes, such as (time, sample, orientation, y, x)."""

@@ -46,6 +46,7 @@ def settle(
     if recorder is not None:
         recorder.clear()
         recorder.record(0.0, observe(initial, 0.0))
+        recorder.require_room(least // recorder.every + 1)
     for done in range(1, most + 1):
         later = step(now.state, inputs((done - 1) * dt))
         if done < least:  # nothing can stop yet, so nothing is compared

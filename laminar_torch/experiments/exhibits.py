@@ -13,8 +13,8 @@ from laminar_torch.errors import InputError
 class Curve:
     """Points (x, y), with optional error bars. `x` may be names, for separate conditions."""
 
-    def __init__(self, label: str, x: Any, y: Any, error: Any = None) -> None:
-        self.label = label
+    def __init__(self, label: str, x: Any, y: Any, error: Any = None, source: str = "") -> None:
+        self.label, self.source = label, source  # a report gives the source below its plot
         self.x, self.y = _array(x), _array(y).astype(float)
         self.error = None if error is None else _array(error).astype(float)
         if self.x.ndim != 1 or self.x.shape != self.y.shape:

@@ -14,6 +14,8 @@ from laminar_torch.errors import InputError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.system.code import code_digests
+from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Development, Execution
 from laminar_torch.training.run import Run, read_training
 
@@ -40,7 +42,7 @@ class Nursery:
             return [Subject.of(each, overrides, seed) for seed, each in enumerate(grown)]
         model = saved.build(overrides)
         name, rebuild = paper.developed_from
-        source = checkpoint.read(name)
+        source = checkpoint.read(checkpoint.default(name))
         grown = [self.develop(source, to_plain(source.read_parameters()), n) for n in range(seeds)]
         return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
 
@@ -86,10 +88,11 @@ class Nursery:
             if not run.finished:
                 raise InputError(
                     f"a trainer limit stopped seed {seed} at image {run.record.images}; "
-                    "run this again with the same out= to go on"
+                    "run this again with the same out=, and any max_steps raised"
                 )
         return checkpoint.read(last)
 
 
 def _digest(development: Development) -> str:
-    return hashlib.sha256(json.dumps(to_plain(development)).encode()).hexdigest()[:8]
+    deciding = to_plain(development), list(code_digests(loaded_plugins()).values())
+    return hashlib.sha256(json.dumps(deciding).encode()).hexdigest()[:8]

@@ -76,7 +76,7 @@ def run_experiment(
 
 @functools.cache
 def _shipped_subject(name: str) -> Subject:
-    return Subject.of(checkpoint.read(name))
+    return Subject.of(checkpoint.read(checkpoint.default(name)))
 
 
 def _judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:

@@ -1,161 +1,193 @@
-"""A user's own measurements, from a CSV file as spreadsheets save it."""
+"""A user's own measurements, from a CSV file: which column is what."""
 
-import codecs
-import csv
-import io
 import math
 import os
 import re
-import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
-from laminar_torch.errors import InputError, MissingFileError
+from laminar_torch.errors import InputError
+from laminar_torch.experiments import tables
 from laminar_torch.experiments.exhibits import Curve
+from laminar_torch.experiments.tables import Column, Table
 
-Row = tuple[int, list[str]]  # the line's number, and its cells
+MAX_POINTS, MAX_SERIES = 10_000, 50
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
-_ERROR_BAR = re.compile(r"(^|[\W_])(sd|sem|se|std|stdev|stderr|err|error|ci|ci95)$|^±|\+/?-", re.I)
-_NUMERIC = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?%?", re.I)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+Choice = str | int  # a column's name, or its number from 1
+Series = tuple[Column, Column | None]  # values, and their error bars
+
+_SPREAD = {"sd", "sem", "se", "std", "stdev", "stderr", "err", "error", "ci", "ci95", "±"}
+_NEUTRAL = {"mean", "avg", "average", "standard", "dev", "of", "the", "95"}
+_BOUNDS = {"lower", "upper", "lo", "hi"}
+_ROW_NUMBERS = re.compile(r"|unnamed: \d+|index|idx|id|row|no\.?|nr\.?|#|x1?_|\.{3}1", re.I)
 
 
-def read_curves(path: str | os.PathLike[str]) -> list[Curve]:
-    """The first column is x, numbers or names; each other column of numbers is a curve.
+def read_curves(
+    path: str | os.PathLike[str],
+    x: Choice | None = None,
+    y: Sequence[Choice] | Choice | None = None,
+    error: Sequence[Choice | None] | Choice | None = None,
+    *,
+    prefix: str = "",
+) -> list[Curve]:
+    """By default the first column is x, numbers or names, and each other one of numbers is a curve.
 
-    A column named `sd`, `sem`, `error` or the like holds the error bars of the one before it.
+    One named `sd`, `sem`, `error` or the like holds the error bars of the one before it. `x`, `y`
+    and `error` choose columns instead. `prefix` is how errors spell those three.
     """
     path = Path(path).expanduser()
-    if not path.is_file():
-        raise MissingFileError(f"{path} is not a file; check the path")
-    rows, delimiter = _rows(_text(path), path)
-    header, body = _table(rows, path)
-    mark = _decimal_mark(body, delimiter, path)
-
-    def column(i: int) -> list[float]:
-        return [_number(cells[i], mark, f"{path}, line {line}") for line, cells in body]
-
-    named = not any(_is_numeric(cells[0]) for _, cells in body)
-    x = [cells[0] for _, cells in body] if named else column(0)
-    for (line, _), value in zip(body, x, strict=True):
-        if value == "" or value != value:
-            raise InputError(f"{path}, line {line}: the first column is empty; give its x")
-    curves: list[Curve] = []
-    for i, name in list(enumerate(header))[1:]:
-        if not any(_is_numeric(cells[i]) for _, cells in body):
-            continue  # remarks
-        if curves and curves[-1].error is None and _ERROR_BAR.search(name):
-            curves[-1] = Curve(curves[-1].label, x, curves[-1].y, [abs(e) for e in column(i)])
-        else:
-            curves.append(Curve(name or f"{path.stem}, column {i + 1}", x, column(i)))
+    chosen = [x, *_listed(y), *_listed(error)]
+    table = tables.read_table(path, has_header=any(each is not None for each in chosen))
+    ask = f"say which columns to take, with {prefix}x=, {prefix}y= and {prefix}error="
+    across = _first_column(table, path, ask) if x is None else _column(table, x, path)
+    if y is not None:
+        series = _chosen_series(table, _listed(y), _listed(error), path, prefix)
+    elif error is not None:
+        raise InputError(f"{prefix}error= goes with {prefix}y=; give that too")
+    else:
+        series = _evident_series(table, across, path, ask)
+    if len(series) > MAX_SERIES or len(series) * len(table.lines) > MAX_POINTS:
+        raise InputError(
+            f"{path} has {len(series)} series of {len(table.lines):,} points, and a plot takes "
+            f"{MAX_SERIES} series or {MAX_POINTS:,} points; give means, not raw samples"
+        )
+    used = [across, *(each for pair in series for each in pair if each is not None)]
+    cells = _Cells(table, used, path, ask)
+    places = cells.places(across)
+    unused = ", ".join(str(each) for each in table.columns if each not in used)
+    curves = []
+    for values, bars in series:
+        label = values.label or f"{path.stem}, {values}"
+        spread = cells.spread(values, bars)
+        source = f"From {path.name}: x is {across}, and y is {values}"
+        source += f", with error bars from {bars or 'its ±'}" * (spread is not None)
+        source += f". Left out: {unused}." if unused and values is series[-1][0] else "."
+        curves.append(Curve(label, places, cells.numbers(values), spread, source))
     return curves
 
 
-def _text(path: Path) -> str:
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook; save its sheet as CSV")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if wide else ["utf-8-sig", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.rstrip("\x1a")
-    raise InputError(f"{path} is not text; save it as CSV UTF-8")
+def _listed(chosen: Sequence[Choice | None] | Choice | None) -> list[Choice | None]:
+    return [] if chosen is None else [chosen] if isinstance(chosen, str | int) else list(chosen)
 
 
-def _rows(text: str, path: Path) -> tuple[list[Row], str]:
-    """The rows under whichever delimiter gives most of them a number after the first cell."""
-    readings = []
-    for delimiter in "\t;|,":
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error as error:
-            raise InputError(f"{path} is not a CSV table ({error}); save it as CSV") from None
-        rows = [row for row in rows if any(row[1]) and not _is_comment(row[1][0])]
-        readings.append((rows, delimiter))
-    return max(readings, key=lambda reading: sum(_has_values(cells) for _, cells in reading[0]))
+def _column(table: Table, choice: Choice | None, path: Path) -> Column:
+    named = [each for each in table.columns if str(choice) in (each.label, *each.names)]
+    found = named or [each for each in table.columns if each.number == choice]
+    if len(found) != 1:
+        listing = ", ".join(map(str, found or table.columns[:20]))
+        raise InputError(f"{path} has no one column {choice!r}; give a number from: {listing}")
+    return found[0]
 
 
-def _table(rows: list[Row], path: Path) -> tuple[list[str], list[Row]]:
-    """The header and the body, without titles above, notes below, or empty columns."""
-    valued = [i for i, (_, cells) in enumerate(rows) if _has_values(cells)]
-    if not valued:
-        raise InputError(f"{path} has no numbers; give it a column of x, then columns of values")
-    width = max(len(cells) for _, cells in rows)
-    rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    used = [
-        i for i in range(width) if any(cells[i] for _, cells in rows[valued[0] : valued[-1] + 1])
+def _chosen_series(
+    table: Table, y: list[Choice | None], error: list[Choice | None], path: Path, prefix: str
+) -> list[Series]:
+    if not y or len(error) not in (0, len(y)):
+        raise InputError(f"{prefix}error= should give a column, or null, for each of {prefix}y=")
+    bars = [
+        None if each is None else _column(table, each, path) for each in error or [None] * len(y)
     ]
-    rows = [(line, [cells[i] for i in used]) for line, cells in rows]
-    first, last = valued[0], valued[-1]
-    # A row with a numeric x belongs to the table even if its values are missing or mistyped.
-    numbered = [i for i, (_, cells) in enumerate(rows) if _is_numeric(cells[0]) and any(cells[1:])]
-    first, last = min([first, *numbered]), max([last, *numbered])
-    # Of several rows of names, the first is the header, and the rest give units.
-    top = first - 1 if first and any(rows[first - 1][1][1:]) else first
-    while 0 < top < first and all(rows[top - 1][1][:2]):
-        top -= 1
-    header = rows[top][1] if top < first else [""] * len(used)
-    corner = rows[first][1][0]
-    if top == first and numbered and first < numbered[0] and not re.search(r"\d|^#", corner):
-        header, first = rows[first][1], first + 1  # its columns are named by numbers
-    if _ERROR_BAR.search(header[0]):
-        raise InputError(f"{path}: the first column is {header[0]!r}; put x first")
-    if len(used) < 2:
-        raise InputError(f"{path} has one column; give it a column of x, then columns of values")
-    return header, [row for row in rows[first : last + 1] if row[1] != header]
+    return list(zip((_column(table, each, path) for each in y), bars, strict=True))
 
 
-def _decimal_mark(body: list[Row], delimiter: str, path: Path) -> str:
-    """The point or the comma, from the numbers that could be read in only one way."""
-    numbers = [(line, _tidy(c)) for line, cells in body for c in cells if _is_numeric(c)]
-    marked = [(line, text) for line, text in numbers if re.search("[.,]", text)]
-    for _, text in marked:
-        marks = re.findall("[.,]", text)
-        if len(marks) > 1 and len(set(marks)) == 1:
-            return "." if marks[0] == "," else ","
-        if not _GROUPED.fullmatch(text):
-            return str(marks[-1])
-    for line, text in marked:
-        if "," in text or delimiter == ";":
-            raise InputError(
-                f"{path}, line {line}: {text} may have a decimal mark or a thousands separator; "
-                "save it without separators, or with another number of decimals"
-            )
-    return "."
+def _first_column(table: Table, path: Path, ask: str) -> Column:
+    first, *others = table.columns
+    if _is_spread(first, None):
+        raise InputError(f"{path}: the first column is {first.label!r}; put x first")
+    has_names = any(each.label for each in others)
+    counts = _ROW_NUMBERS.fullmatch(first.label) and all(cell.isdigit() for cell in first.cells)
+    if counts and has_names and len(others) > 1:
+        raise InputError(f"{path}: {first} may be x, or only number the rows; {ask}")
+    return first
 
 
-def _number(cell: str, mark: str, where: str) -> float:
-    text = _tidy(cell)
-    if text.lower() in _MISSING:
-        return math.nan
-    group, point = re.escape("," if mark == "." else "."), re.escape(mark)
-    whole = rf"[+-]?(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)"
-    if _is_numeric(text) and re.fullmatch(rf"{whole}({point}\d*)?(e[+-]?\d+)?%?", text, re.I):
-        value = float(re.sub(group, "", text).replace(mark, ".").rstrip("%"))
-        if math.isfinite(value):
-            return value / 100 if text.endswith("%") else value
-    raise InputError(f"{where}: {cell!r} is not a number like 0{mark}25; correct or empty the cell")
+def _evident_series(table: Table, across: Column, path: Path, ask: str) -> list[Series]:
+    series: list[Series] = []
+    for column in table.columns:
+        if column.number <= across.number:
+            continue
+        if not any(map(tables.starts_as_a_number, column.cells)):
+            if len(set(across.cells)) < len(across.cells) and len(set(column.cells)) > 1:
+                raise InputError(
+                    f"{path}: {column} may name groups; give each its own column, or {ask}"
+                )
+            continue  # remarks
+        values, bars = series[-1] if series else (None, None)
+        if values and not bars and _is_spread(column, values):
+            series[-1] = values, column
+        elif _words(column.label) & (_SPREAD | _BOUNDS) and (series or _is_spread(column, None)):
+            raise InputError(f"{path}: {column} may be a series, or error bars; {ask}")
+        else:
+            series.append((column, None))
+    if not series:
+        raise InputError(f"{path} has no numbers after x; give it columns of values")
+    return series
 
 
-def _is_comment(cell: str) -> bool:
-    """A spreadsheet's errors, such as #DIV/0!, begin with # too."""
-    return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", cell)
+def _words(name: str) -> set[str]:
+    """Without a unit in brackets, and with `s.e.m.` as one word."""
+    name = re.sub(r"[(\[].*?[)\]]|\.", "", re.sub(r"\+/?-", "±", name.lower()))
+    return set(re.findall(r"[^\W_]+|±", name))
 
 
-def _tidy(cell: str) -> str:
-    return re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+def _is_spread(column: Column, values: Column | None) -> bool:
+    """Whether it is named as error bars are, and says nothing that the values' name does not."""
+    own = _words(values.label) if values else set()
+    spread = _SPREAD if values else _SPREAD - {"error"}
+    words = _words(column.label)
+    return bool(words & spread - own) and words <= _SPREAD | _NEUTRAL | own
 
 
-def _is_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(_tidy(cell)))
+class _Cells:
+    """The numbers in the columns that are used, which share one decimal mark."""
 
+    def __init__(self, table: Table, used: list[Column], path: Path, ask: str) -> None:
+        self.lines, self.path, self.ask = table.lines, path, ask
+        readings = [
+            (line, part, tables.number(part, "."), tables.number(part, ","))
+            for row, line in enumerate(table.lines)
+            for column in used
+            for part in tables.parts(column.cells[row])
+        ]
+        marks = (
+            ",."[comma is None]
+            for *_, point, comma in readings
+            if (point is None) != (comma is None)
+        )
+        self.mark = next(marks, "")
+        for line, text, point, comma in () if self.mark else readings:
+            if point != comma and ("," in text or table.delimiter == ";"):
+                raise InputError(
+                    f"{path}, line {line}: {text} may have a decimal mark or a thousands "
+                    "separator; save it without separators, or with another number of decimals"
+                )
 
-def _has_values(cells: list[str]) -> bool:
-    return any(map(_is_numeric, cells[1:]))
+    def places(self, column: Column) -> Sequence[float | str]:
+        is_named = not any(map(tables.is_value, column.cells))
+        places = column.cells if is_named else self.numbers(column)
+        for line, place in zip(self.lines, places, strict=True):
+            if place == "" or place != place:
+                raise InputError(f"{self.path}, line {line}: {column} is empty; give its x")
+        return places  # type: ignore[return-value]
+
+    def spread(self, values: Column, bars: Column | None) -> list[float] | None:
+        if bars is None and all(len(tables.parts(cell)) == 1 for cell in values.cells):
+            return None
+        spread = self.numbers(bars) if bars else self.numbers(values, part=1)
+        for line, size in zip(self.lines, spread, strict=True):
+            if size < 0:
+                raise InputError(f"{self.path}, line {line}: an error bar is negative; {self.ask}")
+        return spread
+
+    def numbers(self, column: Column, part: int = 0) -> list[float]:
+        found, mark = [], self.mark or "."
+        for line, cell in zip(self.lines, column.cells, strict=True):
+            text = [*tables.parts(cell.removeprefix("±")), ""][part]
+            value = math.nan if tables.is_missing(text) else tables.number(text, mark)
+            if value is None:
+                raise InputError(
+                    f"{self.path}, line {line}: {cell!r} in {column} is not a number like "
+                    f"0{mark}25; correct it, with any unit in the header, or {self.ask}"
+                )
+            found.append(value)
+        return found

@@ -13,7 +13,7 @@ from torch.utils._pytree import tree_structure
 
 from laminar_torch.connections import Boundary
 from laminar_torch.connections.borders import check_boundary
-from laminar_torch.connections.convolution import exact_float32
+from laminar_torch.connections.precision import HALVES, check_precision, exact_float32
 from laminar_torch.dynamics import Recorder, StopRule
 from laminar_torch.dynamics.stopping import check_steps, populations
 from laminar_torch.errors import InputError, unknown
@@ -206,7 +206,13 @@ class Circuit(nn.Module):
     # Backends
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
+        kind = self.like.device.type if torch._C._is_any_autocast_enabled() else None
+        if kind and torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+            # Like torch's own delicate operations, it takes halves and works in float32.
+            with torch.autocast(kind, enabled=False):
+                return Circuit.__call__(self, *map(_widened, arguments), **options)
         if torch.compiler.is_compiling():
+            check_precision(self.like)
             return super().__call__(*arguments, **options)
         given = (each for each in (*arguments, *options.values()) if isinstance(each, Tensor))
         with self.running(*given):
@@ -223,7 +229,8 @@ class Circuit(nn.Module):
         """Within it, the model's parts take its backend, and compute in true float32."""
         asked = self.backend == "fused" or bool(self.compile_step)
         tuned = mode.tuned(self.runs_fused(*given), lasting or asked)
-        with tuned, exact_float32(given[0] if given else self.like):
+        check_precision(like := self.like)
+        with tuned, exact_float32(given[0] if given else like):
             yield
 
     def runs_fused(self, *given: Tensor) -> bool:
@@ -365,6 +372,10 @@ class Circuit(nn.Module):
     def tile_margin(self) -> int:
         """How far, in pixels, a large picture's tiles must reach beyond the part that is used."""
         return 32
+
+
+def _widened(given: Any) -> Any:
+    return given.float() if isinstance(given, Tensor) and given.dtype in HALVES else given
 
 
 def _weights(model: nn.Module) -> list[Tensor]:

@@ -1,1 +1,3 @@
 """Pictures and plots for people."""
+
+REPORT_FILES = "results.json", "report.html"

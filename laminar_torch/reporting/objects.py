@@ -1,17 +1,16 @@
 """A scene's objects, beside the spikes that tell them apart."""
 
-from pathlib import Path
+from typing import BinaryIO
 
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from laminar_torch.analysis import Segmentation
-from laminar_torch.system.files import atomic_write
 
 _STEPS_SHOWN = 120
 
 
-def write_object_picture(found: Segmentation, path: Path) -> None:
+def write_object_picture(found: Segmentation, file: BinaryIO) -> None:
     """Left, the labels on the retina; right, the last spikes of each label's cells."""
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     retina, raster = figure.subplots(1, 2, width_ratios=(1, 2.6))
@@ -27,5 +26,4 @@ def write_object_picture(found: Segmentation, path: Path) -> None:
         raster.vlines(start + when, rows - 0.5, rows + 0.5, color=colours((label - 1) % 10))
         first += cells.shape[1]
     raster.set(xlabel="step", ylabel="cell", title="spikes")
-    with atomic_write(path) as file:
-        figure.savefig(file, format="png", dpi=100)
+    figure.savefig(file, format="png", dpi=100)

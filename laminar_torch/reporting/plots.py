@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ from laminar_torch.system.files import atomic_write
 
 # Labels may come from users, so a $ is no formula. The salt makes a redrawn file identical.
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}
+_CONTROLS = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _DATA_MARKERS = "oDs^v<>"
 
 Span = tuple[float, float]  # the least and the greatest value in a figure
@@ -36,7 +38,8 @@ def draw(conditions: Conditions, file_format: str = "svg") -> bytes:
         file = io.BytesIO()
         metadata = {"Date": None, "Creator": None} if file_format == "svg" else None
         figure.savefig(file, format=file_format, metadata=metadata, dpi=110)
-    return file.getvalue()
+    # A label may hold control characters, which XML forbids.
+    return _CONTROLS.sub(b" ", file.getvalue()) if file_format == "svg" else file.getvalue()
 
 
 def save_plot(exhibit: Exhibit, path: str | os.PathLike[str]) -> None:

@@ -11,14 +11,17 @@ import jinja2
 
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.outcomes import Outcome, Verdict
-from laminar_torch.reporting import plots, results
+from laminar_torch.reporting import REPORT_FILES, plots, results
 from laminar_torch.reporting.tables import plot_numbers
-from laminar_torch.system.files import writable_folder, write_text
+from laminar_torch.system.files import writable_folder
+from laminar_torch.system.home import without_home
+from laminar_torch.system.outputs import Outputs
 
 
 class Drawing(NamedTuple):
     name: str  # of its files under plots/
     address: str  # the SVG itself, as a data: URI
+    sources: list[str]  # where the user's own points came from
 
 
 def write_report(
@@ -31,15 +34,17 @@ def write_report(
 
     `commands` redraws each experiment, by name. `sources` says what was measured, by citation.
     """
-    out = writable_folder(Path(out))
-    gallery = _Gallery(writable_folder(out / "plots"))
+    files = Outputs(writable_folder(Path(out)))
+    files.reserve(*REPORT_FILES)
+    gallery = _Gallery(Outputs(writable_folder(files.folder / "plots")))
+    commands, sources = without_home([dict(commands or {}), dict(sources or {})])
     rows, sections = [], []
     for outcome in outcomes:
-        command = (commands or {}).get(outcome.experiment.name, "")
-        own = results.claim_rows(outcome, command)
+        command = commands.get(outcome.experiment.name, "")
+        own = without_home(results.claim_rows(outcome, command))
         rows += own
         sections.append(_section(outcome, own, gallery) | {"command": command})
-    write_text(out / "results.json", json.dumps(rows, indent=1, allow_nan=False) + "\n")
+    files.write("results.json", json.dumps(rows, indent=1, allow_nan=False) + "\n")
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -50,18 +55,18 @@ def write_report(
     page = pages.get_template("report.html").render(
         papers=results.by_paper(rows),
         sections=sections,
-        sources=sources or {},
+        sources=sources,
         anchor=lambda row: anchors[id(row)],
     )
-    write_text(out / "report.html", page)
+    files.write("report.html", page)
     return rows
 
 
 class _Gallery:
     """Draws each plot once, and writes it with its numbers."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, files: Outputs) -> None:
+        self.files = files
         self.drawn: dict[tuple[str, ...], Drawing] = {}
 
     def draw(self, name: str, conditions: plots.Conditions) -> Drawing:
@@ -69,13 +74,18 @@ class _Gallery:
         if key not in self.drawn:
             stem = base = re.sub(r"[^\w.-]+", "_", name)[:100]
             taken = {drawing.name.casefold() for drawing in self.drawn.values()}
-            for count in range(2, len(taken) + 2):
-                stem = f"{base}_{count}" if stem.casefold() in taken else stem
+            count, is_free = 1, self.files.is_free
+            while stem.casefold() in taken or not (
+                is_free(f"{stem}.svg") and is_free(f"{stem}.csv")
+            ):
+                count += 1
+                stem = f"{base}_{count}"
             svg = plots.draw(conditions)
-            write_text(self.folder / f"{stem}.svg", svg.decode())
-            write_text(self.folder / f"{stem}.csv", plot_numbers(conditions))
+            self.files.write(f"{stem}.svg", svg)
+            self.files.write(f"{stem}.csv", plot_numbers(conditions))
             address = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-            self.drawn[key] = Drawing(stem, address)
+            data = getattr(next(iter(conditions.values()))[0], "data", ())
+            self.drawn[key] = Drawing(stem, address, [each.source for each in data if each.source])
         return self.drawn[key]
 
 
@@ -106,7 +116,13 @@ def _section(outcome: Outcome, rows: list[results.Row], gallery: _Gallery) -> di
         )
         for name in unclaimed
     ]
-    return {"outcome": outcome, "stimulus": stimulus, "claims": claims, "drawings": drawings}
+    return {
+        "experiment": experiment,
+        "why_not_run": without_home(outcome.why_not_run),
+        "stimulus": stimulus,
+        "claims": claims,
+        "drawings": drawings,
+    }
 
 
 def _plot_names(verdict: Verdict) -> Sequence[str]:

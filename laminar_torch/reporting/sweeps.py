@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 from laminar_torch.errors import unknown
 from laminar_torch.reporting.tables import to_csv
-from laminar_torch.system.files import atomic_write, write_text
+from laminar_torch.system.home import without_home
+from laminar_torch.system.outputs import Outputs
 
 Job = dict[str, Any]
 _ABOUT = ("status", "folder", "lease", "job_seconds", "error")
@@ -23,6 +24,7 @@ _MOST_PANELS, _PANELS_PER_ROW = 24, 4
 
 def write_sweep(jobs: Sequence[Job], out: Path, plotted: list[str] | str | None) -> list[Path]:
     """Each job has `settings`, `measures` and the keys of `_ABOUT`. It returns what was written."""
+    jobs, files = without_home(list(jobs)), Outputs(out)
     keys, measures = _names(jobs, "settings"), _names(jobs, "measures")
     header = [*keys, *_ABOUT, *(f"measured {m}" if m in keys else m for m in measures)]
     rows = [
@@ -33,7 +35,7 @@ def write_sweep(jobs: Sequence[Job], out: Path, plotted: list[str] | str | None)
     ]
     # The mark tells Excel that it is UTF-8.
     table = to_csv([header, *rows])
-    write_text(out / "sweep.csv", table if table.isascii() else "\ufeff" + table)
+    files.write("sweep.csv", table if table.isascii() else "\ufeff" + table)
     numeric = [name for name in measures if any(math.isfinite(_number(j, name)) for j in jobs)]
     if not numeric:
         return [out / "sweep.csv"]
@@ -41,7 +43,7 @@ def write_sweep(jobs: Sequence[Job], out: Path, plotted: list[str] | str | None)
     _write_hparams(jobs, varied or keys, numeric, out / "hparams")
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
         figure = _figure(jobs, varied, _chosen(jobs, numeric, plotted))
-        with atomic_write(out / "sweep.png") as file:
+        with files.writing("sweep.png") as file:
             figure.savefig(file, format="png", dpi=110)
     return [out / name for name in ("sweep.csv", "sweep.png", "hparams")]
 
@@ -70,12 +72,13 @@ def _write_hparams(jobs: Sequence[Job], keys: list[str], measures: list[str], ou
     from torch.utils.tensorboard.summary import hparams
 
     for earlier in out.glob("*/events.out.tfevents.*"):
-        earlier.unlink()
+        if (out.parent / earlier.parent.name / "job.json").exists():  # any other is the user's
+            earlier.unlink()
     # TensorBoard hides the runs that lie outside a key's domain, and wants one type for each key.
     texts = {key for key in keys if any(isinstance(each, str) for each in _values(jobs, key))}
     domains = {key: list(map(str, _values(jobs, key))) for key in texts}
     domains["status"] = sorted({job["status"] for job in jobs})
-    for job in jobs:
+    for job in (each for each in jobs if each["folder"]):
         settings = {k: str(_setting(job, k)) if k in texts else _setting(job, k) for k in keys}
         numbers = {name: _number(job, name) for name in measures}
         with SummaryWriter(str(out / job["folder"])) as writer:

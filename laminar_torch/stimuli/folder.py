@@ -6,9 +6,10 @@ import logging
 import math
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import IO, Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +17,15 @@ from PIL import Image
 from pydantic import Field
 
 from laminar_torch.connections import Boundary
-from laminar_torch.errors import InputError
+from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.parameters import Count, Location, Positive, Whole, parameters
-from laminar_torch.stimuli.image_files import looks_like_image, read_image, visible_files
-from laminar_torch.stimuli.luminance import planes, value_range
+from laminar_torch.stimuli import format1_reading
+from laminar_torch.stimuli.decoding import MAX_PIXELS, open_stack
+from laminar_torch.stimuli.image_files import frame_name, picture_files
+from laminar_torch.stimuli.luminance import Levels, planes
 from laminar_torch.stimuli.patches import turned_patch
 from laminar_torch.stimuli.source import SOURCES, TRAINING_SIZE, Side, Source
+from laminar_torch.system.home import without_home
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +44,7 @@ class _Pictures(NamedTuple):
 @SOURCES.register("folder")
 @parameters
 class Folder(Source):
-    """Random patches of the pictures and `.npy` stacks in a folder and its subfolders.
+    """Random patches of the pictures and stacks in a folder and its subfolders.
 
     A picture is shrunk until its longer side is at most `max_side`, but never below one patch.
     `gain` takes luminance to the range of the paper's rectangles, 0 to 2.
@@ -56,6 +60,10 @@ class Folder(Source):
     # outside a disc. Then neither the pictures nor the borders favour an angle.
     turns: Whole = 0
     zoom: Annotated[float, Field(ge=1, le=16)] = 1.0  # a turned patch is enlarged up to this much
+    levels: Levels | None = None  # the stored values of black and white, as for `read_image`
+    max_pixels: Count = MAX_PIXELS
+    skip_unusable: bool = False  # whether to go on without what is unreadable or too small
+    as_in_format_1: bool = False  # only a migration sets it
 
     @property
     def boundary(self) -> Boundary:  # type: ignore[override]
@@ -88,12 +96,12 @@ class Folder(Source):
     def _pictures(self) -> _Pictures:
         places, start, digests = [], 0, dict[Path, bytes]()
         # Decoded once, into a mapped file, so that a large folder need not fit in memory.
-        with tempfile.TemporaryFile() as spool:
+        with tempfile.TemporaryFile(buffering=0) as spool:
             for path, picture in self._usable_pictures():
                 if path not in digests:  # of its bytes, which a newer decoder does not change
                     with path.open("rb") as file:
                         digests[path] = hashlib.file_digest(file, "sha256").digest()
-                spool.write(picture.tobytes())
+                _append(picture, spool)
                 places.append((start, *picture.shape))
                 start += picture.size
             if not places:
@@ -101,33 +109,48 @@ class Folder(Source):
                     f"{self.path} has no readable picture or .npy stack of at least "
                     f"{self.width}×{self.height} pixels; point data.path at one that has"
                 )
-            spool.flush()
             pixels = np.asarray(np.memmap(spool, np.float32, "r"))
-        log.info("Read %d pictures from %s", len(places), self.path)
+        log.info("Read %d pictures from %s", len(places), without_home(self.path))
         return _Pictures(pixels, places, hashlib.sha256(b"".join(digests.values())).hexdigest())
 
     def _files(self, root: Path) -> list[Path]:
-        return [root] if root.is_file() else visible_files(root, recursive=True)
+        if root.is_file():
+            return [root]
+        if self.as_in_format_1:
+            return format1_reading.files(root)
+        return picture_files(root, recursive=True)
 
     def _usable_pictures(self) -> Iterator[tuple[Path, NDArray[np.float32]]]:
-        root = Path(self.path).expanduser()
-        for path in self._files(root):
-            try:
-                stack = path.suffix.lower() == ".npy"
-                if not (stack or path == root or looks_like_image(path)):
-                    raise InputError(f"{path}: not a picture")
-                read = _read_stack if stack else _read_picture
-                for picture in read(path, self.colour):
-                    yield path, self._fitted(picture, path)
-            except InputError as error:
-                if path == root:
-                    raise
-                log.warning("skipped %s", error)
+        for path in self._files(Path(self.path).expanduser()):
+            with (
+                self._unless_unusable(),
+                open_stack(path, self.max_pixels, "data.max_pixels") as stack,
+            ):
+                frames, levels = stack.frames, self.levels
+                if self.as_in_format_1:
+                    frames, levels = format1_reading.frames(stack, path)
+                for number, samples in enumerate(frames):
+                    with self._unless_unusable():
+                        what = frame_name(path, stack, number)
+                        picture = planes(samples, what, self.colour, levels, "data.levels")
+                        yield path, self._fitted(picture, path)
+
+    @contextmanager
+    def _unless_unusable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self.skip_unusable:
+                option = " (data.skip_unusable=true leaves it out)"
+                raise type(error)(str(error).removesuffix(option) + option) from None
+            log.warning("skipped %s", error)
 
     def _fitted(self, picture: NDArray[np.float32], path: Path) -> NDArray[np.float32]:
         height, width = picture.shape[1:]
         if height < self.height or width < self.width:
-            raise InputError(f"{path} is smaller than a {self.width}×{self.height} patch")
+            raise InputError(
+                f"{path} is smaller than a {self.width}×{self.height} patch; remove it"
+            )
         scale = max(self.max_side / max(height, width), self.height / height, self.width / width)
         if scale >= 1:
             return picture
@@ -150,25 +173,13 @@ class Photographs(Folder):
         return [folder / name for name in _SCENES]
 
 
-def _read_picture(path: Path, colour: bool) -> Iterator[NDArray[np.float32]]:
-    yield read_image(path, colour=colour).numpy()
-
-
-def _read_stack(path: Path, colour: bool) -> Iterator[NDArray[np.float32]]:
+def _append(picture: NDArray[np.float32], spool: IO[bytes]) -> None:
     try:
-        stack: NDArray = np.lib.format.open_memmap(path, mode="r")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} is not a numeric array ({error}); use numpy.save") from None
-    shape = stack.shape
-    if stack.ndim == 2 or (stack.ndim == 3 and shape[2] in (1, 3, 4)):
-        stack = stack[None]
-    elif stack.ndim == 4 and shape[1] in (1, 3):
-        stack = np.moveaxis(stack, 1, -1)
-    if stack.size == 0 or not (stack.ndim == 3 or (stack.ndim == 4 and stack.shape[3] <= 4)):
-        raise InputError(
-            f"{path} has shape {shape}; expected (H, W), (N, H, W), (N, C, H, W) or (N, H, W, C)"
-        )
-    # One scale for the whole stack keeps the contrasts between its pictures.
-    limits = value_range(stack, str(path))
-    for picture in stack:
-        yield planes(picture, str(path), colour, limits)
+        left = memoryview(picture.tobytes())
+        while left:
+            left = left[spool.write(left) :]
+    except OSError as error:
+        raise LaminarError(
+            f"cannot keep the decoded pictures in the temporary folder {tempfile.gettempdir()}: "
+            f"{error.strerror}; set TMPDIR to one with more room, or lower data.max_side"
+        ) from None

@@ -1,171 +1,103 @@
 """Reads picture files, as people really have them."""
 
+import itertools
+import logging
 import os
-import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
 from torch import Tensor
 
 from laminar_torch.errors import InputError, MissingFileError
-from laminar_torch.stimuli.luminance import planes
+from laminar_torch.stimuli.decoding import CAMERA_RAW, MAX_PIXELS, Stack, open_stack, read_header
+from laminar_torch.stimuli.luminance import Levels, planes
+from laminar_torch.system.outputs import Outputs
 
-MAX_PIXELS = 64_000_000
+log = logging.getLogger(__name__)
 
-_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "PPM")
-_FORMAT_NAMES = "PNG, JPEG, TIFF, BMP, WebP, GIF or PGM/PPM"
+# A file of such a name is never passed over, even if it cannot be read.
 _SUFFIXES = {
-    *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif"),
+    *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".npy"),
     *(".pbm", ".pgm", ".ppm", ".pnm", ".pfm"),
+    *(".avif", ".dcm", ".exr", ".hdr", ".heic", ".heif", ".jp2", ".jxl", *CAMERA_RAW),
 }
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_ORIENTATION_TAG, _BITS_TAG, _PHOTOMETRIC_TAG = 274, 258, 262
 
 
 def read_image(
-    path: str | os.PathLike[str], *, colour: bool = False, max_pixels: int = MAX_PIXELS
+    path: str | os.PathLike[str],
+    *,
+    colour: bool = False,
+    levels: Levels | None = None,
+    frame: int | None = None,
+    max_pixels: int = MAX_PIXELS,
 ) -> Tensor:
     """A picture as (1, H, W) float32 luminance in [0, 1], upright as its EXIF tag asks.
 
-    With `colour`, a picture that has any is (3, H, W) RGB.
-    The content decides the format, whatever the extension. Transparency lies over white, and an
-    animation or stack gives its first frame. One of over `max_pixels` is refused before decoding.
+    With `colour`, a picture that has any is (3, H, W) RGB. Transparency lies over white.
+    `levels` are the stored values of black and white, which signed or 32-bit integers need, as do
+    floats outside [0, 1]. A stack or an animation needs a `frame`, counted from 0.
     """
     path = Path(path).expanduser()
-    if not path.exists():
-        raise MissingFileError(f"{path} does not exist; check the path")
-    if not path.is_file():
-        raise InputError(f"{path} is not a file; name one picture")
-    try:
-        # Pillow warns of damaged metadata, which does not touch the pixels.
-        with warnings.catch_warnings(action="ignore"):
-            pixels = _decode(path, max_pixels)
-    except InputError:
-        raise
-    except Image.DecompressionBombError:
-        raise InputError(f"{path} has far over {max_pixels:,} pixels; shrink or crop it") from None
-    except PermissionError:
-        raise InputError(f"cannot read {path}: permission denied") from None
-    except Exception as error:  # decoders raise many kinds
-        reason = str(error).partition("\n")[0]
-        raise InputError(f"cannot decode {path} ({reason}); save it again as PNG") from error
-    return torch.from_numpy(planes(pixels, str(path), colour))
-
-
-def _decode(path: Path, max_pixels: int) -> NDArray:
-    # Given a name, Pillow maps an uncompressed TIFF, and scrambles one that EXIF turns sideways.
-    with path.open("rb") as file:
-        try:
-            image = Image.open(file, formats=_FORMATS)
-        except UnidentifiedImageError:
-            if _is_tiff(path):
-                return _decode_scientific_tiff(path, max_pixels)
+    with open_stack(path, max_pixels) as stack:
+        if not (stack.length == 1 if frame is None else 0 <= frame < stack.length):
             raise InputError(
-                f"{path} is not a picture that can be read; use {_FORMAT_NAMES}"
-            ) from None
-        _check_size(path, *image.size, max_pixels)
-        tags = getattr(image, "tag_v2", {})
-        # Pillow would cut 16-bit colour to 8 bits, which wipes out 12-bit camera data.
-        deep = ";16" in str(image.tile[:1]) or 16 in tags.get(_BITS_TAG, ())
-        if deep and image.mode in ("RGB", "RGBA"):
-            if image.format == "PNG":
-                return _decode_deep_png(path, image.getexif().get(_ORIENTATION_TAG, 1))
-            if image.info.get("compression") in ("raw", "tiff_adobe_deflate", "tiff_deflate"):
-                return _decode_scientific_tiff(path, max_pixels)
-        ImageOps.exif_transpose(image, in_place=True)
-        if image.mode.startswith(("I", "F")):
-            return _deep_grey(image, tags)
-        grey = image.mode in ("1", "L", "LA")
-        mode = ("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")
-        return np.asarray(image if image.mode == mode else image.convert(mode))
+                f"{path} has {stack.length} frame(s); choose one, from frame=0 to "
+                f"frame={stack.length - 1}"
+            )
+        samples = next(itertools.islice(stack.frames, frame, None))
+        return torch.from_numpy(planes(samples, str(path), colour, levels))
 
 
-def _deep_grey(image: Image.Image, tags: dict) -> NDArray:
-    pixels = np.array(image)
-    if image.format == "PPM" and image.mode == "I":
-        return pixels.astype(np.uint16)
-    if tags.get(_BITS_TAG) == (12,):
-        return pixels / np.float32(4095)
-    if tags.get(_PHOTOMETRIC_TAG) == 0 and pixels.dtype.kind == "u":
-        return ~pixels  # white is zero
-    if "transparency" in image.info:
-        pixels[pixels == image.info["transparency"]] = np.iinfo(np.uint16).max
-    return pixels
+def frame_name(path: Path, stack: Stack, number: int) -> str:
+    return f"{path}, frame {number}," if stack.length > 1 else str(path)
 
 
-def _decode_deep_png(path: Path, orientation: int) -> NDArray:
-    from torchvision.io import ImageReadMode, decode_png
-
-    data = torch.from_numpy(np.fromfile(path, np.uint8))
-    pixels = decode_png(data, ImageReadMode.UNCHANGED).permute(1, 2, 0).numpy()
-    with Image.open(path) as image:
-        key = image.info.get("transparency")
-    if key is not None and pixels.shape[2] == 3:
-        pixels = np.where((pixels == key).all(2, keepdims=True), np.uint16(65535), pixels)
-    return _upright(pixels, orientation)
-
-
-def _decode_scientific_tiff(path: Path, max_pixels: int) -> NDArray:
-    import tifffile
-
-    with tifffile.TiffFile(path) as tiff:
-        page = tiff.pages.first
-        _check_size(path, page.imagewidth, page.imagelength, max_pixels)
-        if page.photometric not in (1, 2) or page.samplesperpixel > 4 or page.imagedepth > 1:
-            raise InputError(f"{path} is neither grey nor RGB; save one channel, or RGB")
-        pixels = page.asarray()
-        if page.axes.startswith("S"):
-            pixels = np.moveaxis(pixels, 0, -1)
-        return _upright(pixels, page.tags.valueof(_ORIENTATION_TAG, 1))
+def picture_files(folder: Path, *, recursive: bool = False, quiet: bool = False) -> list[Path]:
+    """A folder's pictures and stacks, sorted, without the results of earlier commands."""
+    pictures, others = [], []
+    for parent, paths in _walk(folder, recursive, set()):
+        outputs = Outputs(parent)
+        for path in paths:
+            if not looks_like_image(path):
+                others.append(path)
+            elif not outputs.holds(path.name):
+                pictures.append(path)
+    if others and not quiet:
+        more = f" and {len(others) - 3} more" * (len(others) > 3)
+        log.warning("skipped %s%s: not a picture", ", ".join(map(str, others[:3])), more)
+    return sorted(pictures)
 
 
-def _upright(pixels: NDArray, orientation: int) -> NDArray:
-    if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(0, 1)
-    rows = -1 if orientation in (3, 4, 7, 8) else 1
-    columns = -1 if orientation in (2, 3, 6, 7) else 1
-    return pixels[::rows, ::columns]
-
-
-def _check_size(path: Path, width: int, height: int, max_pixels: int) -> None:
-    if width * height > max_pixels:
-        raise InputError(
-            f"{path} is {width}×{height}, over the limit of {max_pixels:,} pixels; "
-            "shrink or crop it"
-        )
-
-
-def _is_tiff(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in _TIFF_SIGNATURES
+def _walk(folder: Path, recursive: bool, seen: set[Path]) -> Iterator[tuple[Path, list[Path]]]:
+    """Links are followed, but no folder is entered twice."""
+    if folder.resolve() in seen:
+        return
+    seen.add(folder.resolve())
+    paths = visible_files(folder)
+    yield folder, [path for path in paths if not (recursive and path.is_dir())]
+    for path in sorted(paths, key=Path.is_symlink) if recursive else ():
+        if path.is_dir():
+            yield from _walk(path, recursive, seen)
 
 
 def looks_like_image(path: Path) -> bool:
-    """Whether a file has the name or the header of a picture. Nothing is decoded."""
+    """Whether it has a picture's name or header, or may stand for some, as a broken link does."""
     if not path.is_file():
-        return False
-    try:
-        if path.suffix.lower() not in _SUFFIXES and not _is_tiff(path):
-            with warnings.catch_warnings(action="ignore"):
-                Image.open(path, formats=_FORMATS).close()
-    except Image.DecompressionBombError:
+        return not path.exists()
+    if path.suffix.lower() in _SUFFIXES:
         return True
-    except (OSError, ValueError):
+    try:
+        with path.open("rb") as file:
+            return read_header(file, path) is not None
+    except InputError:  # it is one, and damaged
+        return True
+    except Exception:  # text may begin as a picture does
         return False
-    return True
 
 
-def visible_files(folder: Path, *, recursive: bool = False) -> list[Path]:
+def visible_files(folder: Path) -> list[Path]:
     """What a folder holds, sorted, without hidden entries such as `.DS_Store`."""
     if not folder.exists():
         raise MissingFileError(f"{folder} does not exist; check the path")
-    found = []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
-            continue
-        descend = recursive and path.is_dir() and not path.is_symlink()
-        found += visible_files(path, recursive=True) if descend else [path]
-    return found
+    return sorted(path for path in folder.iterdir() if not path.name.startswith("."))

@@ -1,4 +1,6 @@
-"""Pixels of any type and channel count, as luminance in [0, 1]."""
+"""Stored samples of any type and channel count, as luminance or RGB in [0, 1]."""
+
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,59 +8,90 @@ from numpy.typing import NDArray
 from laminar_torch.errors import InputError
 from laminar_torch.layers.constants import REC_601
 
+# The stored values that stand for black and for white.
+Levels = tuple[float, float]
 
-def value_range(values: NDArray, what: str) -> tuple[float, float]:
-    """The values that stand for black and white.
-
-    8- and 16-bit unsigned integers span their type. Other types have no agreed scale: values within
-    [0, 1] stay, values that peak above 16 and within 255 are taken as 8-bit, and any others are
-    stretched from their minimum (or 0, if that is lower) to their maximum.
-    """
-    if values.dtype.kind == "u" and values.dtype.itemsize <= 2:
-        return 0.0, float(np.iinfo(values.dtype).max)
-    if values.dtype.kind not in "buif":
-        raise InputError(f"{what} holds {values.dtype} values; expected real numbers")
-    low, high = min(float(values.min()), 0.0), float(values.max())
-    if not np.isfinite([low, high]).all():
-        raise InputError(f"{what} holds NaN or infinity; replace them with numbers")
-    if low == 0 and high <= 1:
-        return 0.0, 1.0
-    if low == 0 and 16 < high <= 255:
-        return 0.0, 255.0
-    return low, high if high > low else low + 1
+_ROUNDING = 1e-5  # floats that were computed may miss [0, 1] by this much
 
 
-def luminance(
-    pixels: NDArray, what: str, limits: tuple[float, float] | None = None
-) -> NDArray[np.float32]:
-    """(H, W) or (H, W, C) grey, grey + alpha, RGB or RGBA, as (H, W). Alpha lies over white."""
-    pixels = pixels[..., None] if pixels.ndim == 2 else pixels
-    colours = 3 if pixels.shape[2] >= 3 else 1
+class Samples(NamedTuple):
+    """(H, W, C) grey or RGB, and then perhaps alpha."""
 
-    def scaled(channel: int, black: float, white: float) -> NDArray[np.float32]:
-        # One channel at a time, so that a large picture is never held as float RGB.
-        values = pixels[..., channel].astype(np.float32, order="C")
-        values -= np.float32(black)
-        values /= np.float32(white - black)
-        return values
+    values: NDArray
+    white: float | None = None  # if the file says so; otherwise the type may
+    alpha: Literal["straight", "premultiplied"] = "straight"
+    inverted: bool = False  # whether 0 is white
 
-    limits = limits or value_range(pixels[..., :colours], what)
-    grey = scaled(0, *limits)
-    if colours == 3:
-        grey *= np.float32(REC_601[0])
-        for channel in (1, 2):
-            grey += np.float32(REC_601[channel]) * scaled(channel, *limits)
-    if pixels.shape[2] > colours:
-        opacity = scaled(colours, *value_range(pixels[..., colours], what))
-        grey = grey * opacity + (1 - opacity)
-    return grey.clip(0, 1, out=grey)
+    @property
+    def colours(self) -> NDArray:
+        return self.values[..., : 3 if self.values.shape[2] >= 3 else 1]
+
+
+def full_scale(samples: Samples) -> float | None:
+    """The value of white, where the file settles it. It never follows from what a picture shows."""
+    kind = samples.values.dtype
+    if samples.white is not None:
+        return samples.white
+    if kind.kind == "u" and kind.itemsize <= 2:
+        return np.iinfo(kind).max
+    return 1 if kind.kind in "bf" else None
 
 
 def planes(
-    pixels: NDArray, what: str, colour: bool, limits: tuple[float, float] | None = None
+    samples: Samples, what: str, colour: bool, levels: Levels | None = None, key: str = "levels"
 ) -> NDArray[np.float32]:
-    """The same pixels as (1, H, W) luminance, or with `colour` as (3, H, W) RGB if they have it."""
-    if not colour or pixels.ndim == 2 or pixels.shape[2] < 3:
-        return luminance(pixels, what, limits)[None]
-    limits, alpha = limits or value_range(pixels[..., :3], what), range(3, pixels.shape[2])
-    return np.stack([luminance(pixels[..., [each, *alpha]], what, limits) for each in range(3)])
+    """(1, H, W) luminance, or with `colour` (3, H, W) RGB if they have it. Alpha lies over white.
+
+    `key` is how the user would give `levels`.
+    """
+    black, white = _levels(samples, what, levels, key)
+    values, count, opacity = samples.values, samples.colours.shape[2], None
+    if values.shape[2] > count:
+        opaque = full_scale(samples) or np.iinfo(values.dtype).max
+        opacity = _scaled(values[..., count], 0, opaque)
+
+    def channel(number: int) -> NDArray[np.float32]:
+        # One at a time, so that a large picture is never held as float RGB.
+        plane = _scaled(values[..., number], black, white)
+        if opacity is not None and samples.alpha == "premultiplied":
+            plane = np.minimum(plane / np.maximum(opacity, 1e-12), 1)
+        plane = 1 - plane if samples.inverted else plane
+        return plane if opacity is None else plane * opacity + (1 - opacity)
+
+    if count == 1:
+        return channel(0)[None]
+    if colour:
+        return np.stack([channel(number) for number in range(3)])
+    grey = np.float32(REC_601[0]) * channel(0)
+    for number in (1, 2):
+        grey += np.float32(REC_601[number]) * channel(number)
+    return grey.clip(0, 1, out=grey)[None]
+
+
+def _scaled(stored: NDArray, black: float, white: float) -> NDArray[np.float32]:
+    # Wide samples may lie far from 0, where float32 would lose their differences.
+    values = stored.astype(np.promote_types(stored.dtype, np.float32), order="C")
+    values -= black
+    values /= white - black
+    return values.clip(0, 1, out=values).astype(np.float32, copy=False)
+
+
+def _levels(samples: Samples, what: str, given: Levels | None, key: str) -> Levels:
+    kind, white = samples.values.dtype, full_scale(samples)
+    if kind.kind not in "buif":
+        raise InputError(f"{what} holds {kind} values; expected real numbers")
+    if kind.kind == "f" and not np.isfinite(samples.values).all():
+        raise InputError(f"{what} holds NaN or infinity; replace them with numbers")
+    if given is not None:
+        if len(given) != 2 or not np.isfinite(given).all() or given[0] == given[1]:
+            raise InputError(f"{key}={list(given)} should be two different numbers: black, white")
+        return given
+    if white is not None and kind.kind != "f":
+        return 0, white
+    low, high = float(samples.colours.min()), float(samples.colours.max())
+    if white is None or low < -_ROUNDING or high > white + _ROUNDING:
+        raise InputError(
+            f"{what} holds {kind.name} values from {low:g} to {high:g}, and does not say which are "
+            f"black and white; give them, as {key}=[BLACK,WHITE]"
+        )
+    return 0, white

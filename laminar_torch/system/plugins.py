@@ -13,13 +13,23 @@ from laminar_torch.errors import InputError, MissingFileError
 _loaded: dict[str, None] = {}
 
 
-def load_plugins(names: Any) -> None:
-    """Imports each Python file or installed module."""
+def plugin_names(names: Any) -> list[str]:
+    """What `plugins=` was given, as a list."""
     names = [names] if isinstance(names, str) else names or []
     if not isinstance(names, list) or not all(isinstance(name, str) and name for name in names):
         raise InputError(f"plugins={names!r} should be FILE.py, a module, or a list of them")
-    for name in names:
-        path = Path(name.removesuffix(".py") + ".py").expanduser().absolute()
+    return names
+
+
+def plugin_file(name: str) -> Path:
+    """Where that plugin is, if it is a file and not an installed module."""
+    return Path(name.removesuffix(".py") + ".py").expanduser().absolute()
+
+
+def load_plugins(names: Any) -> None:
+    """Imports each Python file or installed module."""
+    for name in plugin_names(names):
+        path = plugin_file(name)
         if path.is_file():
             _import_file(path)
         else:

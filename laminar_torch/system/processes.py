@@ -6,26 +6,35 @@ the parent's death, tells the child to stop.
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 
 def start_child(
-    module: str, work: Any, environment: Mapping[str, str], **options: Any
+    module: str,
+    work: Any,
+    environment: Mapping[str, str],
+    deaf_to: Iterable[int] = (),
+    **options: Any,
 ) -> subprocess.Popen[bytes]:
     """Runs `python -m module`, in a session of its own so that only its parent hears Ctrl-C."""
     paths = os.pathsep.join(os.path.realpath(path) for path in sys.path)
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-u", "-m", module],
-        stdin=subprocess.PIPE,
-        env={**environment, "PYTHONPATH": paths},
-        start_new_session=True,
-        **options,
-    )
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, deaf_to)  # a child inherits the mask
+    try:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", module],
+            stdin=subprocess.PIPE,
+            env={**environment, "PYTHONPATH": paths},
+            start_new_session=True,
+            **options,
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
     assert child.stdin is not None
     with suppress(BrokenPipeError):  # its exit status will tell
         child.stdin.write(pickle.dumps(work))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lightning.pytorch import Callback, Trainer
+from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
@@ -25,9 +26,13 @@ class Dashboard:
 
     def __init__(self, run: Run, folder: Path | None) -> None:
         self.run, self.monitor = run, monitor_for(run)
-        # Hides what a killed run logged after its last checkpoint.
-        purge = run.record.images + 1 if run.record.history else None
-        self.writer = folder and SummaryWriter(str(folder / "tensorboard"), purge_step=purge)
+        self.writer = folder and SummaryWriter(str(folder / "tensorboard"))
+        # A start hides what a killed run logged after its last checkpoint. TensorBoard's Python
+        # loader passes over the first one that it meets.
+        step = run.record.images + 1 if run.record.history else 0
+        start = Event(step=step, session_log=SessionLog(status=SessionLog.START))
+        for _ in range(2) if self.writer else ():
+            self.writer._get_file_writer().add_event(start)  # type: ignore[union-attr]
 
     def report(self) -> None:
         model, record, steps = self.run.model, self.run.record, self.run.settle_steps
@@ -68,7 +73,6 @@ class Supervisor(Callback):
         self.reports = min(execution.reports, max(run.curriculum.total // 100, 10))
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        self.interruption.take_over()
         record = self.run.record
         if not record.history:
             self.dashboard.report()

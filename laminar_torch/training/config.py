@@ -1,6 +1,8 @@
 """A training run as data. The values are in `conf/`."""
 
 import dataclasses
+import re
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -130,10 +132,13 @@ class TrainerOptions:
     accelerator: Accelerator = "auto"
     devices: Annotated[Count, Field(le=1024)] | list[Whole] | Literal["auto"] = 1
     enable_progress_bar: bool = True
-    max_steps: Annotated[int, Field(ge=-1)] = -1
-    max_time: Annotated[str, Field(pattern=r"^\d+:\d+:\d+:\d+$")] | None = None
+    max_steps: Annotated[int, Field(ge=-1)] = -1  # learning steps of the whole run
+    max_time: str | None = None  # days:hours:minutes:seconds, of this command alone
+    alone: bool = False  # whether it may be one of the tasks of torchrun or srun
 
     def __post_init__(self) -> None:
+        if self.max_time is not None and not re.fullmatch(r"(\d{1,6}:){3}\d{1,6}", self.max_time):
+            raise ValueError("give max_time as days:hours:minutes:seconds, such as 0:1:30:0")
         if not self.indices or len(set(self.indices)) < len(self.indices):
             raise ValueError("give devices= a count, or a list of different GPUs such as [0,2]")
 
@@ -143,6 +148,13 @@ class TrainerOptions:
         if isinstance(self.devices, list):
             return self.devices
         return list(range(1 if self.devices == "auto" else self.devices))
+
+    @property
+    def time_limit(self) -> timedelta | None:
+        if self.max_time is None:
+            return None
+        days, hours, minutes, seconds = map(int, self.max_time.split(":"))
+        return timedelta(days, seconds, minutes=minutes, hours=hours)
 
     @property
     def ranks(self) -> int:
@@ -156,6 +168,6 @@ class Execution:
     backend: Backend = "auto"
     compile: bool | None = None  # None leaves it to a rule
     trainer: TrainerOptions = TrainerOptions()
-    checkpoints: Annotated[int, Field(ge=10)] = 20
+    checkpoints: Whole = 20
     snapshots: Whole = 0
     reports: Count = 100

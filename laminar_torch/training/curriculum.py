@@ -95,10 +95,12 @@ class Curriculum:
         return "".join(span.source.fingerprint() for span in self.spans)
 
     def blocks(self, shown: int, max_steps: int = -1, rank: Rank = ALONE) -> Iterator[Block]:
-        """What remains after `shown` images, for at most `max_steps` steps if that is not −1."""
+        """What remains after `shown` images, up to the run's step `max_steps` if that is not −1."""
         # A short run has short blocks, so that it still has its checkpoints and reports.
         size = max(min(BLOCK_IMAGES, self.total // 100) // self.batch_size, 1) * self.batch_size
-        steps_left = self.total if max_steps < 0 else max_steps
+        done = (min(max(shown, span.start), span.end) - span.start for span in self.spans)
+        taken = sum(math.ceil(images / self.batch_size) for images in done)
+        steps_left = self.total if max_steps < 0 else max(max_steps - taken, 0)
         for span in self.spans:
             while span.start <= shown < span.end and steps_left:
                 on_grid = shown + size - (shown - span.start) % size

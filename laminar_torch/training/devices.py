@@ -1,6 +1,7 @@
 """Which device does the work. docs/tuned-path.md gives the rule for `auto`."""
 
 import math
+import os
 from collections.abc import Sequence
 
 import torch
@@ -16,6 +17,9 @@ from laminar_torch.training.config import TrainerOptions
 FEWEST_TO_REPLAY = 300_000
 FEWEST_TO_CALL = 100_000_000
 FEWEST_IN_ALL = 10_000_000_000
+# Not SLURM_NTASKS, which a batch script has too, though it runs once.
+_OF_A_LONE_TASK = {"WORLD_SIZE": 1, "SLURM_STEP_NUM_TASKS": 1, "SLURM_PROCID": 0}
+_OF_A_LONE_TASK |= {"OMPI_COMM_WORLD_SIZE": 1, "PMI_SIZE": 1}
 
 
 def synapses(model: Circuit, size: Sequence[int]) -> int:
@@ -36,8 +40,20 @@ def suits_a_gpu(model: Circuit, size: Sequence[int], images: int, batch: int = 0
     return large and each * images >= FEWEST_IN_ALL
 
 
+def check_started_once(options: TrainerOptions) -> None:
+    """Refuses to be one of a launcher's several tasks, each of which would do all of the work."""
+    for name, most in () if options.alone else _OF_A_LONE_TASK.items():
+        if (value := os.environ.get(name, "")).isdigit() and int(value) > most:
+            raise InputError(
+                f"this is one of several tasks of torchrun, srun or mpirun ({name}={value}), and "
+                "each would do the whole job; start one task, with trainer.devices=N or -m. If "
+                "each task has a job of its own, add trainer.alone=true"
+            )
+
+
 def choose_device(options: TrainerOptions, suited: bool, rank: int = 0) -> torch.device:
     """What `trainer.accelerator` means here. `auto` takes CUDA for work that is `suited` to it."""
+    check_started_once(options)
     kind = "cuda" if options.accelerator == "gpu" else options.accelerator
     if kind == "auto":
         named = options.ranks > 1 or isinstance(options.devices, list)

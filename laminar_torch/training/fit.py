@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.utilities.exceptions import SIGTERMException
 
+from laminar_torch.connections.precision import exact_float32
 from laminar_torch.errors import RankError
 from laminar_torch.training.callbacks import Consensus, Supervisor
 from laminar_torch.training.config import Execution
@@ -34,8 +34,6 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
     ):
         try:
             run_trainer(run, execution, [supervisor])
-        except SIGTERMException:  # Lightning raises it between steps
-            supervisor.save("last.ckpt")
         except RankError:  # raised before any law steps, so the weights are whole
             supervisor.save("last.ckpt")
             raise
@@ -45,14 +43,14 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
 def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> None:
     """What every rank does, once the model is on its device."""
     options, device, rank = execution.trainer, run.model.like.device, run.rank
-    with _quiet_lightning():
+    with _quiet_lightning(), exact_float32(run.model.like):
         trainer = Trainer(
             accelerator=device.type,
             devices=rank.size if device.index is None else options.indices,
             strategy=LocalLearningDDP() if rank.size > 1 else "auto",
             plugins=[KnownRank(rank)],
             max_epochs=1,
-            max_time=options.max_time,
+            max_time=options.time_limit,
             callbacks=[*callbacks, Consensus()],
             logger=False,
             enable_checkpointing=False,
@@ -60,7 +58,13 @@ def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> No
             enable_progress_bar=False,
         )
         blocks = Ahead(run.curriculum.blocks(run.record.images, options.max_steps, rank), device)
-        trainer.fit(DevelopmentModule(run, blocks), blocks)
+        # Its SIGTERM handler broadcasts from within a step, which would put the ranks out of step.
+        trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
+        try:
+            trainer.fit(DevelopmentModule(run, blocks), blocks)
+        except SystemExit as end:  # Lightning turns Ctrl-C into status 1
+            is_ctrl_c = isinstance(end.__context__, KeyboardInterrupt)
+            raise (end.__context__ if end.__context__ and is_ctrl_c else end) from None
 
 
 @contextmanager

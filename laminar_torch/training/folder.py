@@ -1,17 +1,20 @@
 """The folder that a command writes to. A new run never takes an old one's."""
 
 import itertools
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from laminar_torch.errors import InputError
 from laminar_torch.system.files import writable_folder
+from laminar_torch.system.locks import locked
+from laminar_torch.system.outputs import RUN_FILES
 
-_RUN_FILES = ("last.ckpt", "snapshots", "config.yaml", "metrics.json", "summary.png")
+_RESULTS = "config.yaml", "metrics.json", "summary.png"
 
 
 def fresh_folder(name: str) -> Path:
@@ -36,17 +39,14 @@ def output_folder(out: str | None, name: str) -> Path:
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Keeps other commands out of `folder`."""
-    lock = FileLock(writable_folder(folder) / ".lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"a run is going on in {folder}; stop it, or choose another out="
-        ) from None
-    try:
+    with ExitStack() as held:
+        try:
+            held.enter_context(locked(writable_folder(folder) / ".laminar-torch.lock", wait=False))
+        except Timeout:
+            raise InputError(
+                f"a run is going on in {folder}; stop it, or choose another out="
+            ) from None
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
@@ -55,10 +55,18 @@ def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
     with exclusive(folder):
         last = folder / "last.ckpt"
         same_run = continuing is not None and last.exists() and last.samefile(continuing)
-        taken = [name for name in _RUN_FILES if (folder / name).exists()]
+        taken = [name for name in RUN_FILES if os.path.lexists(folder / name)]
+        if same_run and not _has_a_run_s_config(folder):  # a checkpoint was copied here
+            taken, same_run = [name for name in taken if name in _RESULTS], False
         if taken and not same_run:
-            resume = f", or continue it with resume={last}" if last.exists() else ""
+            resume = f", or continue it with resume={last}" * (taken[0] == last.name)
             raise InputError(f"{folder} already holds {taken[0]}; choose another out={resume}")
-        for left_by_a_kill in folder.glob("**/.*.ckpt.*.partial") if same_run else ():
-            left_by_a_kill.unlink()
+        for pattern in ("", "snapshots/") if same_run else ():
+            for left_by_a_kill in folder.glob(f"{pattern}.*.ckpt.*.partial"):
+                left_by_a_kill.unlink()
         yield folder
+
+
+def _has_a_run_s_config(folder: Path) -> bool:
+    path = folder / "config.yaml"
+    return path.is_file() and path.read_bytes().startswith(b"stage:")

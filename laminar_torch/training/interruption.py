@@ -9,8 +9,9 @@ from typing import Any, Self
 class Interruption:
     """Within this context the first SIGINT or SIGTERM sets `signal` and calls `then`.
 
-    A second acts as usual. An exception could fall between two laws' steps, and leave weights that
-    no run would produce.
+    An exception could fall between two laws' steps, and leave weights that no run would produce.
+    A second Ctrl-C acts as usual. A further SIGTERM does not, as a scheduler sends one to each of a
+    job's processes, and those pass it on.
     """
 
     def __init__(self, then: Callable[[], Any] = lambda: None) -> None:
@@ -24,16 +25,12 @@ class Interruption:
                 self._usual[number] = signal.signal(number, self._note)
         return self
 
-    def take_over(self) -> None:
-        """Displaces Lightning's SIGTERM handler, whose broadcast would put ranks out of step."""
-        if self._usual and self.signal is None:
-            signal.signal(signal.SIGTERM, self._note)
-
     def __exit__(self, *exception: object) -> None:
         for number, handler in self._usual.items():
             signal.signal(number, handler)
 
     def _note(self, number: int, frame: object) -> None:
-        self.signal = number
-        self._then()
-        self.__exit__()
+        signal.signal(signal.SIGINT, self._usual[signal.SIGINT])
+        if self.signal is None:
+            self.signal = number
+            self._then()

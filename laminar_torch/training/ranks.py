@@ -1,6 +1,7 @@
 """The processes of a run on several devices. The calling process is rank 0, and starts the rest."""
 
 import os
+import signal
 import subprocess
 import tempfile
 import time
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import distributed
@@ -19,20 +21,22 @@ from laminar_torch.training.config import Execution
 from laminar_torch.training.exchange import ALONE, Rank
 from laminar_torch.training.run import Run
 
-# The others wait this long while rank 0 reports and saves. On GPUs it is also how long a dead rank
-# may go unnoticed.
-_PATIENCE = timedelta(minutes=10)
+# The others wait this long while rank 0 reports and saves.
+_PATIENCE = timedelta(minutes=30)
 
 
 @contextmanager
 def joined_as(run: Run, rank: Rank, device: torch.device, meeting: Path) -> Iterator[None]:
-    """Within it, `run` is one of a group. They meet through a file, so no port is chosen."""
-    backend = "nccl" if device.type == "cuda" else "gloo"
+    """Within it, `run` is one of a group. They meet through a file, so no port is chosen.
+
+    GPUs use gloo too, which raises at once when a rank is lost. NCCL waits for its time-out and
+    then ends the process, unsaved, and its group can be left only by all ranks together.
+    """
     if device.type == "cuda":
         torch.cuda.set_device(device)
     store = distributed.FileStore(str(meeting / "store"), rank.size)
     distributed.init_process_group(
-        backend, store=store, rank=rank.number, world_size=rank.size, timeout=_PATIENCE
+        "gloo", store=store, rank=rank.number, world_size=rank.size, timeout=_PATIENCE
     )
     run.rank = rank
     try:
@@ -62,9 +66,10 @@ def with_followers(
         for number in range(1, size):
             work = loaded_plugins(), start, execution, Rank(number, size), meeting
             with (meeting / f"{number}.log").open("wb") as log:
-                followers[number] = start_child(
-                    "laminar_torch.training.follower", work, environment, stdout=log, stderr=log
-                )
+                # Rank 0 says when to stop, so that all stop after the same step.
+                options: Any = {"deaf_to": {signal.SIGTERM}, "stdout": log, "stderr": log}
+                program = "laminar_torch.training.follower"
+                followers[number] = start_child(program, work, environment, **options)
             stack.callback(dismiss, followers[number])
         while not all((meeting / f"{number}.ready").exists() for number in followers):
             _check_alive(followers, meeting)

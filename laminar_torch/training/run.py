@@ -17,12 +17,15 @@ from laminar_torch.models import MODELS, Circuit
 from laminar_torch.models.divergence import check_weights
 from laminar_torch.models.learning import Course, Learner
 from laminar_torch.parameters import flatten, from_plain, to_plain
+from laminar_torch.system.memory import require_memory
 from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.curriculum import Block, Curriculum, Span, scheduled
 from laminar_torch.training.exchange import ALONE
 from laminar_torch.training.laws import restore_laws, stored_laws
 
 log = logging.getLogger(__name__)
+
+_LEAST_SHEETS = 8  # of an image's size, that even a small circuit holds while it settles
 
 
 @dataclasses.dataclass
@@ -91,6 +94,14 @@ class Run:
             overrides |= {key: value for key, value in first.items() if key in known}
             model = kind.build(overrides, development.seed)
         run = cls(development, model)
+        if development.batch_size > run.curriculum.total:
+            raise InputError(
+                f"batch_size={development.batch_size} is more than this run's "
+                f"{run.curriculum.total:,} images; lower it"
+            )
+        pixels = development.batch_size * run.curriculum.spans[0].source(0, 0).nbytes
+        what = f"batch_size={development.batch_size}"
+        require_memory(_LEAST_SHEETS * pixels, what, "lower it")
         if stage.after is not None:
             run.keep_snapshot(stage.after)
         timed = [(span.start, span.changes) for span in run.curriculum.spans if span.changes]

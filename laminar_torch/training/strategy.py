@@ -29,3 +29,6 @@ class LocalLearningDDP(DDPStrategy):
 
     def configure_ddp(self) -> None:
         pass
+
+    def _configure_launcher(self) -> None:
+        """Lightning's launcher would reset this process's threads, and refuses a notebook."""

@@ -2,10 +2,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skimage.data
+import tifffile
 from PIL import Image
 
 import laminar_torch as lt
 from laminar_torch.stimuli.figures import gap_figure
+
+QUICK = "ckpt=layer23", "time=6"
 
 
 def save_gap(path, level=255):
@@ -63,13 +67,40 @@ def test_a_folder_loses_no_result(cli):
     assert len({path.name.lower() for path in results}) == 5
 
 
-def test_inputs_are_never_overwritten(cli):
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).glob("[!.]*")}
+
+
+def test_only_an_earlier_result_of_the_same_picture_is_replaced(cli):
     save_gap("in/a.png")
     save_gap("in/a.jpg")
-    before = Path("in/a.png").read_bytes()
-    for source in ("in/a.png", "in/a.jpg", "in"):
-        assert cli("evaluate", f"input={source}", "out=in")[0] == 0
-    assert Path("in/a.png").read_bytes() == before
+    np.savez("in/a.npz", mask=[1])
+    own = contents("in")
+    for _ in range(2):
+        assert cli("evaluate", "input=in", "out=in", *QUICK)[0] == 0
+        assert own.items() < contents("in").items() and len(contents("in")) == 3 + 4
+    save_gap("other/a.png", 100)
+    save_gap("in/a_jpg.png")  # the user has drawn on a result
+    before = contents("in")
+    for source in ("other/a.png", "in/a.jpg"):
+        cli("evaluate", f"input={source}", "out=in", *QUICK)
+    assert before.items() < contents("in").items() and len(contents("in")) == 7 + 4
+
+
+def test_each_frame_of_a_stack_has_a_result(cli, refused):
+    image = gap_figure().image[0].numpy()
+    tifffile.imwrite("series.tif", np.stack([0 * image, 900 * image]).astype(np.int16))
+    assert "levels=[BLACK,WHITE]" in refused("evaluate", "input=series.tif", *QUICK)
+    assert cli("evaluate", "input=series.tif", "levels=[0,900]", *QUICK, "out=o")[0] == 0
+    assert [arrays(f"o/series_{n}.npz")["boundaries"].max() > 0.01 for n in (0, 1)] == [False, True]
+
+
+def test_a_call_gives_the_boundaries_that_the_command_gives(cli):
+    Image.fromarray(skimage.data.camera()[::8, ::8]).save("a.png")
+    cli("evaluate", "input=a.png", "out=o")
+    state = lt.load("photos")(lt.read_image("a.png")[None])
+    found = lt.analysis.thin_boundaries(state.layer23)[0]
+    np.testing.assert_allclose(found, arrays("o/a.npz")["boundaries"], atol=1e-4)
 
 
 @pytest.mark.parametrize(

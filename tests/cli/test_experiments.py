@@ -99,3 +99,31 @@ def test_the_attention_model_is_built_from_any_developed_checkpoint(tmp_path):
     assert own.params == shipped.params and not own.kernels()["H"].equal(shipped.kernels()["H"])
     with pytest.raises(SystemExit):
         fit_attention.main(arguments)
+
+
+@pytest.mark.parametrize("name", ["results.json", "report.html", "unfinished/results.json"])
+def test_a_report_replaces_no_file_of_the_user_s(refused, name):
+    Path("a/unfinished").mkdir(parents=True)
+    Path("a", name).write_text("mine")
+    assert f"a/{name} is not a result" in refused("evaluate", SUPPORT, "out=a")
+    assert Path("a", name).read_text() == "mine"
+
+
+def test_a_report_says_which_columns_it_took_and_keeps_an_edited_plot(cli):
+    Path("a.csv").write_text(",support,my (own) <b>,sd\n0,0.5,3,1\n1,0.7,4,1\n")
+    Path("a/plots").mkdir(parents=True)
+    (own := Path("a/plots/laminart.support_ratio.clarity.csv")).write_text("mine")
+    columns = "overlay_x=support", "overlay_y=['my (own) <b>']", "overlay_error=[4]"
+    assert cli("evaluate", SUPPORT, "overlay=a.csv", *columns, "out=a")[0] == 0
+    said = "x is column 2 (support), and y is column 3 (my (own) &lt;b&gt;), with error bars from"
+    assert said in Path("a/report.html").read_text() and own.read_text() == "mine"
+    words = shlex.split(results("a")[0]["command"])
+    assert cli("evaluate", *words[words.index(SUPPORT) :], "out=a")[0] == 0
+    assert said in Path("a/report.html").read_text()
+
+
+def test_a_run_with_a_shipped_name_is_never_measured_by_default(cli, refused):
+    Path("layer23").mkdir()
+    lt.save(lt.load("synchrony"), "layer23/last.ckpt")
+    assert "both yours" in refused("evaluate", "experiment=laminart", "ckpt=layer23")
+    assert cli("evaluate", "experiment=laminart.projection_range")[0] == 0

@@ -1,5 +1,6 @@
 """One run on several ranks, with real processes."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ import laminar_torch as lt
 from tests.conftest import ROOT
 from tests.helpers import shown, wait_until
 
+LIGHTNING_S_CHOICES = "lightning.pytorch.trainer.connectors.accelerator_connector"
 QUIET = "reports=2", "trainer.accelerator=cpu", "trainer.enable_progress_bar=false"
 
 
@@ -36,9 +38,12 @@ def largest_difference(first, second):
         ),
     ],
 )
-def test_ranks_learn_what_one_process_learns(cli, ranks, run):
+def test_ranks_learn_what_one_process_learns(cli, ranks, run, monkeypatch):
+    monkeypatch.setattr(f"{LIGHTNING_S_CHOICES}._IS_INTERACTIVE", True)  # as in a notebook
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     code, said, _ = cli("train", *run, *QUIET, f"trainer.devices={ranks}", "out=many")
     assert code == 0 and f"{ranks} cpu ranks" in said and not torch.distributed.is_initialized()
+    assert "OMP_NUM_THREADS" not in os.environ, "Lightning chose the threads"
     cli("train", *run, *QUIET, "out=one")
     cli("train", *run, *QUIET, "batch_size=1", "out=control")
     print(largest_difference("one", "many"), largest_difference("one", "control"))
@@ -65,3 +70,22 @@ def test_a_killed_rank_ends_the_run_with_a_checkpoint_that_resumes(cli, victim):
     assert cli("train", "resume=cut/last.ckpt", *QUIET)[0] == 0
     cli("train", *run, "out=whole")
     assert largest_difference("whole", "cut") < 1e-4
+
+
+def test_sigterm_to_every_rank_saves_the_run(cli):
+    run = "stage=lissom_orientation", "model.size=16", "batch_size=2", "checkpoints=1", *QUIET
+    command = [
+        sys.executable,
+        ROOT / "train.py",
+        *run,
+        "snapshots=999",
+        "trainer.devices=2",
+        "out=a",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: any(Path("a").glob("snapshots/0*.ckpt")), process)
+        for rank in (*psutil.Process(process.pid).children(), process):
+            rank.terminate()
+        assert not process.stderr.read()
+    assert process.returncode == 143
+    assert shown("a") >= max(map(shown, Path("a").glob("snapshots/0*.ckpt"))) > 0

@@ -9,6 +9,7 @@ import pytest
 import torch
 from omegaconf import OmegaConf
 from PIL import Image
+from tensorboard.backend.event_processing import plugin_event_accumulator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import laminar_torch as lt
@@ -43,7 +44,7 @@ def test_a_run_writes_all_that_it_promises(cli, monkeypatch):
     assert OmegaConf.load(out / "config.yaml").model.layer23.threshold == 0.11
     assert lt.load(out / "last.ckpt").params.layer23.threshold == 0.11
     with Image.open(out / "summary.png") as summary:
-        assert np.asarray(summary).std() > 10
+        assert np.ptp(np.asarray(summary)[..., :3], axis=2).any(), "axes alone are grey"
     events = EventAccumulator(str(out / "tensorboard")).Reload()
     assert {"kernels/H", "kernels/W_plus"} <= set(events.Tags()["images"])
     for tag in ("reach/farthest", "orientation_share/iso", "settle_steps/mean", "gap_probe/gap"):
@@ -105,6 +106,60 @@ def test_resume_is_exact_after_ctrl_c_and_kill(cli):
     assert steps == sorted(set(steps)) and steps[-1] == 1500
 
 
+def test_max_steps_counts_the_whole_run_and_a_run_may_have_a_shipped_name(cli):
+    run = *SHORT, "batch_size=3", "checkpoints=2", "trainer.max_time=0:1:30:0"
+    assert cli(*run, "out=layer23", "trainer.max_steps=15")[0] == 0
+    assert shown("./layer23") == 40 + 3  # the first phase ends with a step of one image
+    for steps, images in ((17, 49), (16, 49)):
+        assert cli("train", "resume=layer23", f"trainer.max_steps={steps}")[0] == 0
+        assert shown("./layer23") == images
+
+
+def test_a_resume_keeps_the_user_s_files_beside_a_copied_checkpoint(cli, refused):
+    cli(*SHORT, "out=a", "trainer.max_steps=1")
+    Path("a/last.ckpt").rename("last.ckpt")
+    Path("metrics.json").write_text("mine")
+    assert "already holds metrics.json" in refused("train", "resume=last.ckpt")
+    Path("metrics.json").unlink()
+    assert cli("train", "resume=last.ckpt")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("launcher", "is_one_of_several"),
+    [
+        ({"WORLD_SIZE": "2", "RANK": "0"}, True),
+        ({"SLURM_NTASKS": "2", "SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}, True),
+        ({"SLURM_NTASKS": "2", "SLURM_PROCID": "0"}, False),
+    ],
+)
+def test_one_of_a_launcher_s_tasks_is_refused(
+    cli, refused, monkeypatch, launcher, is_one_of_several
+):
+    for name, value in launcher.items():
+        monkeypatch.setenv(name, value)
+    commands = [("train",), ("train", "-m", "seed=0,1"), ("evaluate", "experiment=laminart")]
+    for command in commands if is_one_of_several else ():
+        assert "each would do the whole job" in refused(*command)
+    assert cli(*SHORT, "fraction=0.0001", f"trainer.alone={is_one_of_several}")[0] == 0
+
+
+def test_a_second_ctrl_c_ends_the_run_as_ctrl_c_does(cli, monkeypatch):
+    monkeypatch.setattr(Run, "learn", lambda *_: [signal.raise_signal(signal.SIGINT) for _ in "12"])
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    assert cli(*SHORT)[0] == 130
+    assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+
+
+def test_tensorboard_drops_what_a_killed_run_logged_after_its_checkpoint(cli):
+    cli(*SHORT, "out=a")
+    (first,) = Path("a/tensorboard").iterdir()
+    first.rename(first.with_name("events.out.tfevents.0"))  # files are read in the order of names
+    Path("a/snapshots/before_eye_opening.ckpt").replace("a/last.ckpt")
+    cli("train", "resume=a/last.ckpt")
+    loader = plugin_event_accumulator.EventAccumulator("a/tensorboard", {"tensors": 0})
+    assert [each.step for each in loader.Reload().Tensors("reach/mean")] == [*range(0, 101, 10)]
+
+
 def test_resume_refuses_other_settings_and_leaves_a_finished_run_alone(cli, refused):
     cli(*SHORT, "out=a")
     for change in ("seed=1", "model.layer23.threshold=0.2", "data=noise", "fraction=1"):
@@ -124,7 +179,7 @@ def test_init_starts_anew_from_saved_weights_and_only_plastic_kernels_learn(cli,
     assert [name for name in before if not torch.equal(before[name], after[name])] == ["U", "H"]
     assert shown("a") == 60
     cli("train", "resume=a/last.ckpt")
-    assert OmegaConf.load("a/config.yaml").init == "layer23"
+    assert OmegaConf.load("a/config.yaml").init == "shipped:layer23"
 
 
 @pytest.mark.parametrize("backend", ["fused", "torch"])
@@ -193,7 +248,17 @@ def test_training_on_a_folder(cli, refused):
         (["-m", "stage=layer32", "seed=0,1", "out=s"], "did you mean 'layer23'"),
         (["-m", "seed=0,1", "sweep.thread=1"], "did you mean 'sweep.threads'"),
         (["-m", "seed=0,1", "out=${seed}"], "each job gets its own"),
-        (["-m", "stage=glob(lissom*)"], "needs values such as"),
+        (["-m", "stage=glob(absent*)"], "has no values"),
+        (["-m", "seed=range(5,0)"], "seed=range(5,0) has no values"),
+        (["-m", "seed=range(0,1000000000000)"], "1,000,000,000,000 jobs"),
+        (["-m", "seed=range(0,101)", "fraction=range(1,101)"], "10,100 jobs"),
+        (["-m", "seed=0,1", "sweep.gpus=[99]"], "not one GPU of this job"),
+        (["-m", "seed=0,1", "hydra.sweep.subdir=x"], "drop hydra.sweep.subdir"),
+        (["batch_size=100000000"], "batch_size=100000000 is more than this run's 50,000"),
+        (["batch_size=100000000", "fraction=1e6"], "batch_size=100000000 needs about"),
+        (["trainer.max_time=1:30:00"], "days:hours:minutes:seconds"),
+        (["resume=layer23"], "the shipped model of that name is finished"),
+        (["data=folder", "data.path=empty", "data.levels=[0]"], "too few values"),
         (["-m", "seed=interval(0,1)"], "needs values such as"),
         (["trainer.accelerator=cuda", "trainer.devices=[99]"], "no cuda device 99"),
         (["seed=0,1"], "add -m to sweep"),

@@ -76,7 +76,7 @@ def test_every_stages_kernels_compile():
 
 
 @pytest.mark.parametrize("asked", [False, True])
-def test_convolutions_round_to_tf32_only_if_the_user_asks(asked, monkeypatch, request):
+def test_convolutions_never_round_to_tf32(asked, monkeypatch, request):
     seen, conv2d = [], torch.nn.functional.conv2d
 
     def noted(*arguments):
@@ -89,5 +89,4 @@ def test_convolutions_round_to_tf32_only_if_the_user_asks(asked, monkeypatch, re
     torch.set_float32_matmul_precision("high" if asked else "highest")
     with fake_cuda() as move:
         move(model).retina(torch.empty(1, 1, 8, 8, device="cuda"), "wrap")
-    assert seen == ["tf32" if asked else "ieee"]
-    assert torch.backends.cudnn.conv.fp32_precision == before
+    assert seen == ["ieee"] and torch.backends.cudnn.conv.fp32_precision == before

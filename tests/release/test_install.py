@@ -47,6 +47,7 @@ def test_the_wheel_is_whole_and_small(wheel):
     bundled = [path for top in ("conf", "data") for path in (ROOT / top).rglob("*.*")]
     assert {f"laminar_torch/bundled/{path.relative_to(ROOT)}" for path in bundled} <= names
     assert {"laminar_torch/py.typed", "laminar_torch/reporting/report.html"} <= names
+    assert "hydra_plugins/laminar_torch_sweeper.py" in names
     assert wheel.stat().st_size < 30e6
 
 

@@ -1,11 +1,14 @@
+import itertools
 import json
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
 from laminar_torch import InputError, read_image
+from laminar_torch.analysis import Readout
 
 Y, X = np.mgrid[:24, :40]
 GREY = (3 * X + 5 * Y).astype(np.uint8)
@@ -13,8 +16,8 @@ RGB = np.stack([GREY, 255 - GREY, GREY // 2], -1)
 LUMA = np.array([0.299, 0.587, 0.114])
 
 
-def assert_reads_as(path, expected, atol=1e-5):
-    image = read_image(path).numpy()
+def assert_reads_as(path, expected, atol=1e-5, **options):
+    image = read_image(path, **options).numpy()
     assert image.dtype == np.float32 and image.shape == (1, *expected.shape)
     np.testing.assert_allclose(image[0], expected, atol=atol)
 
@@ -58,8 +61,6 @@ def test_sixteen_bits_are_all_kept(tmp_path, name):
     [
         ((GREY / 255).astype(np.float32), {}, GREY / 255),
         (GREY / 255, {}, GREY / 255),
-        (GREY.astype(np.float32), {}, GREY / 255),
-        (GREY.astype(np.int16) - 100, {}, GREY / GREY.max()),
         ((RGB / 255).astype(np.float32), {"photometric": "rgb"}, RGB @ LUMA / 255),
         (RGB.astype(np.uint16), {"photometric": "rgb"}, RGB @ LUMA / 65535),
         (
@@ -74,6 +75,119 @@ def test_sixteen_bits_are_all_kept(tmp_path, name):
 def test_scientific_tiffs(tmp_path, pixels, options, expected):
     tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
     assert_reads_as(tmp_path / "a.tif", expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["u1", "u2", "u4", "i1", "i2", "i4", "f2", "f4", "f8"])
+def test_a_tiff_reads_alike_however_it_is_stored(tmp_path, kind):
+    levels = {"u1": (0, 255), "u2": (0, 65535), "i1": (-128, 127)}.get(kind, (-100, 155))
+    levels = (2**30, 2**30 + 255) if kind == "u4" else levels
+    ways = itertools.product(
+        "<>",
+        [None, "zlib", "lzw", "packbits"],
+        [GREY, RGB],
+        ["contig", "separate"],
+        [None, (16, 16)],
+    )
+    for order, compression, picture, planar, tile in ways:
+        stored = (levels[0] + picture * ((levels[1] - levels[0]) / 255)).astype(kind)
+        options = {"byteorder": order, "compression": compression, "tile": tile}
+        if picture is RGB:
+            stored = np.moveaxis(stored, 2, 0) if planar == "separate" else stored
+            options |= {"photometric": "rgb", "planarconfig": planar}
+        tifffile.imwrite(tmp_path / "a.tif", stored, **options)
+        expected = (RGB @ LUMA if picture is RGB else GREY) / 255
+        given = None if kind in ("u1", "u2") else levels
+        assert_reads_as(tmp_path / "a.tif", expected, levels=given)
+
+
+DEEP = RGB.astype(np.uint16) * 13
+HALF = np.full((*GREY.shape, 1), 0x8000, np.uint16)
+FIRE = np.arange(256, dtype=np.uint16) * np.uint16([[257], [100], [0]])
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options", "expected"),
+    [
+        (np.dstack([DEEP, HALF]), {"extrasamples": ["unspecified"]}, DEEP @ LUMA / 65535),
+        (np.dstack([DEEP, HALF]), {"extrasamples": ["unassalpha"]}, DEEP @ LUMA / 131070 + 0.5),
+        (np.dstack([DEEP, HALF]), {"extrasamples": ["assocalpha"]}, DEEP @ LUMA / 65535 + 0.5),
+        (
+            np.dstack([DEEP[..., 0], HALF]),
+            {"photometric": "minisblack", "extrasamples": ["unspecified"]},
+            DEEP[..., 0] / 65535,
+        ),
+        (DEEP[..., 0], {"photometric": "minisblack", "bitspersample": 12}, DEEP[..., 0] / 4095),
+        (GREY // 16, {"photometric": "minisblack", "bitspersample": 4}, GREY // 16 / 15),
+        (GREY > 99, {"photometric": "miniswhite"}, GREY <= 99),
+        (1 - GREY / 255, {"photometric": "miniswhite"}, GREY / 255),
+        (GREY, {"photometric": "palette", "colormap": FIRE}, FIRE.T[GREY] @ LUMA / 65535),
+        (np.dstack([~DEEP, HALF]), {"photometric": "separated"}, DEEP @ LUMA / 131070),
+    ],
+)
+def test_what_a_tiff_s_samples_mean(tmp_path, pixels, options, expected):
+    tifffile.imwrite(tmp_path / "a.tif", pixels, **{"photometric": "rgb", **options})
+    assert_reads_as(tmp_path / "a.tif", expected, atol=2e-5)
+
+
+def test_deep_colour_keeps_its_depth(tmp_path):
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(DEEP))
+    assert_reads_as(tmp_path / "a.png", DEEP @ LUMA / 65535, atol=1e-7)
+    (tmp_path / "a.ppm").write_bytes(b"P6 40 24 4095\n" + DEEP.astype(">u2").tobytes())
+    assert_reads_as(tmp_path / "a.ppm", DEEP @ LUMA / 4095, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["f4", "i2", "i8", "u4"])
+def test_the_scale_never_follows_from_what_a_picture_shows(tmp_path, kind):
+    tifffile.imwrite(tmp_path / "a.tif", (GREY // 15).astype(kind))
+    with pytest.raises(InputError, match=r"from 0 to 15.*levels=\[BLACK,WHITE\]"):
+        read_image(tmp_path / "a.tif")
+    assert_reads_as(tmp_path / "a.tif", (GREY // 15 - 5.0).clip(0) / 20, levels=(5, 25))
+
+
+@pytest.mark.parametrize("how", ["pages", "imagej", "truncated", "series", "volume", "gif", "png"])
+def test_a_stack_has_all_of_its_frames_and_no_preview(tmp_path, how):
+    path, frames = tmp_path / "a", np.stack([np.roll(GREY, 3 * n, 1) for n in range(5)])
+    if how in ("gif", "png"):
+        first, *rest = map(Image.fromarray, frames)
+        first.save(path, how, save_all=True, append_images=rest)
+    elif how == "series":
+        with tifffile.TiffWriter(path) as tiff:
+            tiff.write(GREY[::2, ::2], subfiletype=1)
+            for frame in frames:
+                tiff.write(frame, compression="lzw")
+    else:
+        options = {"imagej": {"imagej": True}, "truncated": {"imagej": True, "truncate": True}}
+        options["volume"] = {"volumetric": True, "tile": (16, 16)}
+        tifffile.imwrite(path, frames, byteorder=">", **options.get(how, {}))
+    for number, frame in enumerate(frames):
+        assert_reads_as(path, frame / 255, frame=number)
+    for number in (None, 5, -1):
+        with pytest.raises(InputError, match="5 frame.*frame=0 to frame=4"):
+            read_image(path, frame=number)
+    if how in ("pages", "imagej", "truncated"):
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+        with pytest.raises(InputError, match="cut short|cannot decode"):
+            read_image(path, frame=0)
+
+
+def test_the_limit_on_pixels_is_ours_and_not_pillow_s(tmp_path, monkeypatch):
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
+    for name in ("a.png", "a.tif", "a.bmp", "a.gif", "a.webp"):
+        Image.fromarray(GREY).save(tmp_path / name, lossless=True)
+        assert_reads_as(tmp_path / name, GREY / 255)
+        with pytest.raises(InputError, match="raise max_pixels"):
+            read_image(tmp_path / name, max_pixels=GREY.size - 1)
+
+
+@pytest.mark.parametrize("mode", ["P", "CMYK", "RGBA", "I;16"])
+def test_a_readout_sees_what_a_pillow_picture_shows(adult, mode):
+    shown = Image.fromarray(GREY // 32 * 32)
+    deep = Image.fromarray(np.asarray(shown) * np.uint16(257))
+    given = {"P": shown.convert("RGB").quantize(), "I;16": deep}.get(mode) or shown.convert(mode)
+    readout = Readout(adult, "layer4", steps=3)
+    np.testing.assert_allclose(readout(given), readout(shown), atol=1e-4)
+    with pytest.raises(InputError, match="int64 has no set white"):
+        readout(GREY.astype(np.int64))
 
 
 @pytest.mark.parametrize("kind", ["png", "tif", "webp", "float64 tif"])
@@ -112,10 +226,17 @@ def test_unreadable_files_name_the_cause(tmp_path):
     (tmp_path / "cut.png").write_bytes((tmp_path / "cut.png").read_bytes()[:70])
     (tmp_path / "empty.jpg").touch()
     tifffile.imwrite(tmp_path / "nan.tif", np.full((2, 2), np.nan, np.float32))
+    bands = {"photometric": "minisblack", "planarconfig": "contig"}
+    tifffile.imwrite(tmp_path / "bands.tif", np.dstack([RGB, RGB]), **bands)
+    tifffile.imwrite(tmp_path / "preview.nef", GREY)
+    np.lib.format.open_memmap(tmp_path / "huge.npy", "w+", np.uint8, (20_000, 1000, 1000))
     causes = {
         "cut.png": "truncated",
         "empty.jpg": "not a picture",
         "nan.tif": "NaN",
+        "bands.tif": "neither grey nor RGB",
+        "preview.nef": "not a picture that can be read",
+        "huge.npy": "pixels in all",
         "absent.png": "does not exist",
     }
     for name, cause in causes.items():
@@ -138,7 +259,9 @@ def test_pngsuite(image_formats):
 
 def test_public_twins(image_formats):
     def difference(first, second):
-        return (read_image(image_formats / first) - read_image(image_formats / second)).abs().mean()
+        levels = (0, 255) if str(first).endswith(".pfm") else None
+        image = read_image(image_formats / first, levels=levels)
+        return (image - read_image(image_formats / second)).abs().mean()
 
     for path in (image_formats / "exif").glob("*.jpg"):
         # Each sample has its own number drawn on it, so a twin is near, but not equal.
@@ -150,6 +273,6 @@ def test_public_twins(image_formats):
         if path.name.startswith("hopper") and not dithered:
             assert difference(path, "pillow/hopper.png") < 0.025, path.name
         else:
-            assert read_image(path).isfinite().all()
+            assert read_image(path, frame=0, levels=(-1, 2**16)).any(), path.name
     assert difference("pillow/tiff_16bit_RGB.tiff", "pillow/tiff_16bit_RGB_target.png") < 0.004
     assert difference("pillow/16bit.MM.cropped.tif", "pillow/16bit.cropped.tif") == 0

@@ -1,11 +1,16 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+import tifffile
 import torch
 from PIL import Image
 
 from laminar_torch import InputError
-from laminar_torch.stimuli import Folder, Noise, Rectangles, Spontaneous
+from laminar_torch.checkpoint.migrations import _STIMULI_OF_FORMAT_1
+from laminar_torch.stimuli import Folder, Noise, Rectangles, Spontaneous, make_source
 from laminar_torch.stimuli.figures import gap_figure
+from laminar_torch.system.outputs import Outputs
 
 
 @pytest.mark.parametrize("source", [Noise(height=9, width=14), Rectangles(height=9, width=14)])
@@ -47,10 +52,60 @@ def test_a_folder_gives_patches_of_pictures_and_stacks(tmp_path, caplog):
     np.save(tmp_path / "colour.npy", np.full((2, 3, 30, 30), 0.8))
     np.save(tmp_path / "objects.npy", np.array([{}]))
     (tmp_path / "notes.txt").write_text("x")
-    patches = Folder(path=str(tmp_path), gain=1).batch(0, range(60))
+    with pytest.raises(InputError, match="objects.npy.*data.skip_unusable=true"):
+        Folder(path=str(tmp_path)).fingerprint()
+    patches = Folder(path=str(tmp_path), gain=1, skip_unusable=True).batch(0, range(60))
     assert patches.shape == (60, 1, 30, 30)
     assert patches.round(decimals=4).unique().tolist() == pytest.approx([0.2, 0.4, 0.6, 0.8])
     assert all(name in caplog.text for name in ("tiny.png", "objects.npy", "notes.txt"))
+
+
+def greys(folder, **settings):
+    patches = make_source({"name": "folder", "path": str(folder), "gain": 1, **settings})
+    return set((patches.batch(0, range(100)).mean((1, 2, 3)) * 255).round().int().tolist())
+
+
+def save_grey(path, level):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    Image.new("L", (32, 32), level).save(path)
+
+
+@pytest.fixture
+def linked(tmp_path):
+    save_grey(tmp_path / "disk/a.png", 10)
+    save_grey(tmp_path / "in/a.png", 20)
+    frames = np.stack([np.full((32, 32), level, np.float32) for level in (30, 40)])
+    tifffile.imwrite(tmp_path / "in/stack.tif", frames)
+    (tmp_path / "in/more").symlink_to(tmp_path / "disk")
+    (tmp_path / "disk/loop").symlink_to(tmp_path / "in")
+    return tmp_path / "in"
+
+
+def test_a_folder_gives_linked_pictures_and_every_frame_but_no_results(linked):
+    save_grey(linked / "runs/a/summary.png", 50)
+    (linked / "runs/a/last.ckpt").touch()
+    with Outputs(linked).writing("result.png") as file:
+        Image.new("L", (32, 32), 60).save(file, "PNG")
+    with pytest.raises(InputError, match="stack.tif, frame 0, holds float32.*data.levels="):
+        greys(linked)
+    assert greys(linked, levels=[0, 255]) == {10, 20, 30, 40}
+
+
+def test_a_run_of_format_1_goes_on_with_the_pictures_that_it_had(linked):
+    (linked / "broken.png").touch()
+    assert greys(linked, **_STIMULI_OF_FORMAT_1["folder"] | {"gain": 1}) == {20, 30}
+
+
+@pytest.mark.parametrize("name", ["nan.npy", "cut.png", "tiny.png", "phone.heic", "unmounted"])
+def test_training_goes_on_without_no_picture(tmp_path, name):
+    save_grey(tmp_path / "good.png", 20)
+    {
+        "nan.npy": lambda path: np.save(path, np.ones((2, 32, 32)) * [[[1]], [[np.nan]]]),
+        "tiny.png": Image.new("L", (5, 5)).save,
+        "unmounted": lambda path: path.symlink_to(tmp_path / "absent"),
+    }.get(name, Path.touch)(tmp_path / name)
+    with pytest.raises(InputError, match=name):
+        greys(tmp_path)
 
 
 def test_a_folder_without_pictures_is_refused(tmp_path):

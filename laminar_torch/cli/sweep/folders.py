@@ -12,7 +12,8 @@ from laminar_torch import checkpoint
 from laminar_torch.cli.arguments import INPUT_KEYS
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import flatten
-from laminar_torch.stimuli.image_files import visible_files
+from laminar_torch.stimuli.image_files import picture_files
+from laminar_torch.system.home import without_home
 
 RECORD, MEASURES, LOG = "job.json", "measures.json", "log.txt"
 
@@ -27,11 +28,15 @@ def digest(values: Any) -> str:
 
 
 def job_folder(
-    sweep: Path, config: Mapping[str, Any], swept: Mapping[str, Any], incidental: Collection[str]
+    sweep: Path,
+    config: Mapping[str, Any],
+    swept: Mapping[str, Any],
+    incidental: Collection[str],
+    code: Mapping[str, str],
 ) -> Path:
     """Such as `seed-0_threshold-0.1_3fa2c1d0`, which needs no quoting in another sweep.
 
-    The digest covers all that decides the result.
+    The digest covers all that decides the result: the config, the files that it names, and `code`.
     """
     deciding = {
         key: value
@@ -39,8 +44,10 @@ def job_folder(
         if key in swept or key.partition(".")[0] not in incidental
     }
     stamps = [_stamp(key, deciding[key]) for key in sorted(deciding) if _is_input(key)]
-    identity = digest((sorted(deciding.items()), stamps))
-    label = "_".join(f"{key.rpartition('.')[2]}-{value}" for key, value in swept.items())
+    identity = digest((sorted(deciding.items()), stamps, sorted(code.items())))
+    label = "_".join(
+        f"{key.rpartition('.')[2]}-{without_home(value)}" for key, value in swept.items()
+    )
     label = re.sub(r"[^A-Za-z0-9.-]+", "_", label)[:120] or "job"
     return next(sweep.glob(f"*_{identity}"), sweep / f"{label}_{identity}")
 
@@ -57,7 +64,11 @@ def _stamp(key: str, location: Any) -> list[tuple[str, int, int]]:
         path = Path(str(location)).expanduser()
         if key in ("resume", "init", "ckpt"):
             path = checkpoint.locate(str(location))
-        files = visible_files(path, recursive=key != "input") if path.is_dir() else [path]
+        if key == "bsds":
+            files = sorted(path.rglob("*"))
+        else:
+            is_deep = key != "input"
+            files = picture_files(path, recursive=is_deep, quiet=True) if path.is_dir() else [path]
         files = [each for each in files if each.is_file()]
         return [(each.name, each.stat().st_size, each.stat().st_mtime_ns) for each in files]
     return []

@@ -1,9 +1,7 @@
 """A sweep, as the command that starts it sees it."""
 
 import logging
-import math
 import os
-import shutil
 import sys
 import uuid
 from collections import Counter
@@ -13,52 +11,70 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob
+from hydra.core.plugins import Plugins
+from omegaconf import DictConfig, OmegaConf
 
-from laminar_torch.cli.arguments import literal
+from laminar_torch.cli.arguments import for_hydra, literal
+from laminar_torch.cli.command import Task
+from laminar_torch.cli.config_files import check_none_is_hidden
 from laminar_torch.cli.sweep.folders import LOG, MEASURES, RECORD, digest, read_record
+from laminar_torch.cli.sweep.grid import Grid, settings_in
 from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.cli.sweep.worker import Worker
 from laminar_torch.errors import InputError, LaminarError, first_line
 from laminar_torch.parameters import from_plain
+from laminar_torch.system.code import code_digests
+from laminar_torch.system.outputs import Outputs
+from laminar_torch.system.plugins import plugin_names
 from laminar_torch.system.processes import thread_limits
+from laminar_torch.training.config import TrainerOptions
+from laminar_torch.training.devices import check_started_once
 from laminar_torch.training.folder import exclusive
 from laminar_torch.training.interruption import Interruption
 
 log = logging.getLogger(__name__)
 
+_HYDRA_S_OWN = {"dir": "multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}", "subdir": "${hydra.job.num}"}
+
 
 class Sweep:
-    """Its folder, its share of the machine, and the table at its end. Hydra launches the jobs."""
+    """Its jobs, its folder, its share of the machine, and the table at its end."""
 
-    def __init__(self, command: Any, overrides: list[str]) -> None:
-        parsed = {each.key_or_group: each for each in _parsed(overrides)}
-        fixed = {key: each.value() for key, each in parsed.items() if not each.is_sweep_override()}
-        swept = {key: each for key, each in parsed.items() if key not in fixed}
-        for key in swept:
-            if key.startswith(("sweep.", "hydra.", "hydra/")):
-                raise InputError(f"{key} holds for the whole sweep; give one value, or a [list]")
-        own = {key[6:]: value for key, value in fixed.items() if key.startswith("sweep.")}
-        options = from_plain(SweepOptions, own, "sweep.")
-        self.folder = _folder(command, parsed, fixed)
-        self.hydra_overrides = [f"hydra.sweep.dir={literal(str(self.folder.absolute()))}"]
-        launcher = fixed.get("hydra/launcher", "joblib")
-        self.is_local = launcher in ("joblib", "basic")
-        self.jobs = math.prod(map(_count, swept.values()))
-        gpus = options.gpus_for(fixed.get("trainer.accelerator"))
-        asked = fixed.get("hydra.launcher.n_jobs", -1) if launcher == "joblib" else 1
-        if not isinstance(asked, int) or asked == 0:
-            raise InputError(f"hydra.launcher.n_jobs={asked} should be a number of workers")
-        self.workers = min(asked if asked > 0 else options.workers(gpus), self.jobs)
-        if launcher == "joblib":
-            self.hydra_overrides += [f"hydra.launcher.n_jobs={self.workers}"]
+    def __init__(
+        self, task: Task, master: DictConfig, context: Any, params: dict[str, Any]
+    ) -> None:
+        self.master, self.context = master, context
+        lines = [*(f"{key}={value}" for key, value in params.items()), *task.typed]
+        lines = [for_hydra(line, task.folders, sweep=True) for line in lines]
+        self.grid = Grid(lines, context.config_loader)
+        variants = [
+            context.config_loader.load_sweep_config(master, v) for v in self.grid.variants()
+        ]
+        for each in variants:
+            check_none_is_hidden(each.hydra.runtime, task.named_config)
+        first = variants[0]
+        options = from_plain(SweepOptions, _plain(first, "sweep") or {}, "sweep.")
+        trainer = from_plain(TrainerOptions, _plain(first, "trainer") or {}, "trainer.")
+        check_started_once(trainer)
+        self.folder = self._folder(task, first)
+        launcher = master.hydra.launcher._target_.rpartition(".")[2]
+        self.is_local = launcher in ("JoblibLauncher", "BasicLauncher")
+        may_lease = trainer.accelerator != "cpu" or "trainer.accelerator" in self.grid.swept
+        gpus = options.cards() if self.is_local and may_lease else []
+        asked = master.hydra.launcher.n_jobs if launcher == "JoblibLauncher" else 1
+        if asked == 0:
+            raise InputError("hydra.launcher.n_jobs=0 should be a number of workers")
+        self.workers = min(asked if asked > 0 else options.workers(len(gpus)), len(self.grid.jobs))
+        if launcher == "JoblibLauncher":
+            master.hydra.launcher.n_jobs = self.workers
         environment = os.environ | thread_limits(options.threads_among(self.workers))
         self.worker = Worker(
-            command,
-            self.folder.absolute(),
-            tuple(swept),
+            task,
+            self.folder,
+            self.grid.swept,
             options,
+            gpus,
+            code_digests({n for each in variants for n in plugin_names(_plain(each, "plugins"))}),
             token=uuid.uuid4().hex,
             script=str(sys.argv[0]),
             directory=Path.cwd(),
@@ -66,55 +82,80 @@ class Sweep:
             owner=os.getpid() if self.is_local else None,
         )
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Within it the jobs run. Ctrl-C lets each save, and they are tabled in any case."""
-        is_new, stop_file = not self.folder.exists(), self.worker.stop_file
-        interruption = Interruption(then=stop_file.touch)
-        with exclusive(self.folder):
-            side_by_side = f", {self.workers} at a time" * self.is_local
-            log.info("%d job(s)%s, in %s", self.jobs, side_by_side, self.folder)
-            try:
-                with interruption if self.is_local else nullcontext():
-                    yield
-            except BrokenExecutor:
-                if interruption.signal is None:
-                    raise LaminarError("a worker was killed; run the sweep again") from None
-            except RuntimeError as error:
-                if not type(error).__module__.startswith("submitit"):
-                    raise
-                cause = first_line(error)
-                remedy = "once the other jobs have ended, run the sweep again"
-                raise LaminarError(f"the scheduler says: {cause}; {remedy}") from None
-            finally:
-                stop_file.unlink(missing_ok=True)
-                jobs = self._jobs()
-                if jobs:
-                    self._write_results(jobs)
-                elif is_new and not any(self.folder.glob("*/*")):
-                    shutil.rmtree(self.folder, ignore_errors=True)
-        self._conclude(jobs, interruption.signal)
+    def _folder(self, task: Task, first: DictConfig) -> Path:
+        """`out=`, or one that follows from the command, so that the same one finds it again."""
+        written: Any = OmegaConf.to_container(first)
+        own = {k: v for k, v in written["hydra"]["sweep"].items() if v != _HYDRA_S_OWN.get(k)}
+        if own.get("subdir", ".") != ".":
+            raise InputError("a job's folder follows from its config; drop hydra.sweep.subdir")
+        if any(
+            f"${{{key}}}" in f"{written.get('out')} {own.get('dir')}" for key in self.grid.swept
+        ):
+            raise InputError("out= is the sweep's folder, where each job gets its own; drop ${...}")
+        if out := first.get("out") or ("dir" in own and first.hydra.sweep.dir):
+            return Path(str(out)).expanduser()
+        aside = "sweep", *task.command.incidental
+        lines = [each for key, each in self.grid.lines.items() if key.split(".")[0] not in aside]
+        name = f"{task.command.name}_{digest((task.named_config, sorted(lines)))}"
+        return Path("runs", "sweeps", name)
 
-    def _jobs(self) -> list[dict[str, Any]]:
-        """This launch's records, in order."""
-        jobs = []
+    def run(self, batch_size: int | None) -> None:
+        """Has Hydra's launcher run the jobs, so many at a launch. Ctrl-C lets each save."""
+        if batch_size is not None and not (isinstance(batch_size, int) and batch_size > 0):
+            raise InputError(f"hydra.sweeper.max_batch_size={batch_size} should be a count of jobs")
+        # Each job composes its config anew from these overrides.
+        place = str(self.folder.absolute()).replace("${", r"\${")
+        self.master.hydra.sweep.dir = place
+        self.master.hydra.overrides.hydra += [f"hydra.sweep.dir={literal(place)}"]
+        self.master.hydra.overrides.hydra += ["hydra.sweep.subdir=.", "hydra.job.chdir=false"]
+        launcher = Plugins.instance().instantiate_launcher(self.context, self.worker, self.master)
+        jobs, interruption = self.grid.jobs, Interruption(then=self.worker.stop_file.touch)
+        with exclusive(self.folder):
+            Outputs(self.folder).reserve("sweep.csv", "sweep.png")
+            side_by_side = f", {self.workers} at a time" * self.is_local
+            log.info("%d job(s)%s, in %s", len(jobs), side_by_side, self.folder)
+            try:
+                with (
+                    interruption if self.is_local else nullcontext(),
+                    _launcher_s_errors(interruption),
+                ):
+                    for start in range(0, len(jobs), batch_size or len(jobs)):
+                        batch = _UntilStopped(jobs[start:][:batch_size], self.worker)
+                        for result in launcher.launch(batch, initial_job_idx=start):
+                            _ = result.return_value  # it raises what the worker raised
+            finally:
+                self.worker.stop_file.unlink(missing_ok=True)
+                records = self._records()
+                self._write_results(records)
+        self._conclude(records, interruption.signal)
+
+    def _records(self) -> list[dict[str, Any]]:
+        """This launch's, in order. A job that never began has only its settings."""
+        begun = {}
         for path in self.folder.glob(f"*/{RECORD}"):
             job = read_record(path) | {"folder": path.parent.name, "measures": {}}
-            if job["launch"] == self.worker.token:
+            if job.get("launch") == self.worker.token:
                 if job["status"] == "finished":
                     job["measures"] = read_record(path.with_name(MEASURES))["measures"]
-                jobs.append(job)
-        return sorted(jobs, key=lambda job: job["number"])
+                begun[job["number"]] = job
+        values = {line: settings_in([line]) for lines in self.grid.lines.values() for line in lines}
+        waiting = {"status": "waiting", "folder": "", "measures": {}}
+        return [
+            begun.get(number)
+            or waiting | {"settings": {k: v for line in job for k, v in values[line].items()}}
+            for number, job in enumerate(self.grid.jobs)
+        ]
 
     def _write_results(self, jobs: list[dict[str, Any]]) -> None:
         from laminar_torch.reporting.sweeps import write_sweep
 
-        written = write_sweep(jobs, self.folder, self.worker.options.measures)
-        log.info("Results: %s", "  ".join(map(str, written)))
+        if any(job["folder"] for job in jobs):
+            written = write_sweep(jobs, self.folder, self.worker.options.measures)
+            log.info("Results: %s", "  ".join(map(str, written)))
 
     def _conclude(self, jobs: list[dict[str, Any]], signal: int | None) -> None:
         counts = Counter(job["status"] for job in jobs)
-        if signal or counts["stopped"]:
+        if signal or counts["stopped"] or counts["waiting"]:
             log.info("%d job(s) finished. The same command goes on", counts["finished"])
         if signal:
             raise SystemExit(128 + signal)
@@ -126,22 +167,33 @@ class Sweep:
             )
 
 
-def _parsed(overrides: list[str]) -> list[Any]:
-    return OverridesParser.create().parse_overrides(overrides)
+class _UntilStopped(list[list[str]]):
+    """A launcher draws its jobs one by one, and spends a tenth of a second on even an idle one."""
+
+    def __init__(self, jobs: list[list[str]], worker: Worker) -> None:
+        super().__init__(jobs)
+        self.worker = worker
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return (job for job in super().__iter__() if not self.worker.should_stop())
 
 
-def _count(override: Any) -> int:
-    if not override.is_discrete_sweep() or isinstance(override.value(), Glob):
-        raise InputError(f"{override.key_or_group} needs values such as a,b or range(0,5)")
-    return max(len(list(override.sweep_string_iterator())), 1)
+@contextmanager
+def _launcher_s_errors(interruption: Interruption) -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        if interruption.signal is None:
+            raise LaminarError("a worker was killed; run the sweep again") from None
+    except RuntimeError as error:
+        if not type(error).__module__.startswith("submitit"):
+            raise
+        remedy = "once the other jobs have ended, run the sweep again"
+        raise LaminarError(f"the scheduler says: {first_line(error)}; {remedy}") from None
 
 
-def _folder(command: Any, parsed: dict[str, Any], fixed: dict[str, Any]) -> Path:
-    """`out=`, or one that follows from the command line, so that the same line finds it again."""
-    if out := fixed.get("out") or fixed.get("hydra.sweep.dir"):
-        if "${" in str(out):
-            raise InputError("out= is the sweep's folder, where each job gets its own; drop ${...}")
-        return Path(str(out)).expanduser()
-    aside = "hydra", "hydra/launcher", "sweep", *command.incidental
-    lines = [each.input_line for key, each in parsed.items() if key.partition(".")[0] not in aside]
-    return Path("runs", "sweeps", f"{command.name}_{digest(sorted(lines))}")
+def _plain(config: DictConfig, key: str) -> Any:
+    value = config.get(key)
+    if key != "plugins" and value is not None and not OmegaConf.is_dict(value):
+        raise InputError(f"{key}={value!r} should be settings, such as {key}.KEY=VALUE")
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value

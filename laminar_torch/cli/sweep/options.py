@@ -1,10 +1,8 @@
 """The keys under `sweep.`, and how a machine is shared among jobs."""
 
 import os
-from typing import Any
 
-import torch
-
+from laminar_torch.cli.sweep.cards import Card, chosen_cards
 from laminar_torch.parameters import Count, Whole, parameters
 from laminar_torch.system.memory import PROCESS_BYTES, host_memory
 
@@ -16,19 +14,13 @@ class SweepOptions:
     threads: Count | None = None  # per job; by default its share of the cores
     measures: list[str] | str | None = None  # those to plot; by default the ones that vary
 
-    def gpus_for(self, accelerator: Any) -> list[str]:
-        """The GPUs that a job with these settings may lease."""
-        if accelerator in ("cpu", "mps"):
-            return []
-        if self.gpus is not None:
-            return list(dict.fromkeys(map(str, self.gpus)))
-        found = torch.cuda.device_count()
-        named = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(map(str, range(found))))
-        return [name.strip() for name in named.split(",")][:found]
+    def cards(self) -> list[Card]:
+        """The GPUs that jobs may lease."""
+        return chosen_cards(self.gpus)
 
-    def workers(self, gpus: list[str]) -> int:
+    def workers(self, gpus: int) -> int:
         """How many jobs fit side by side. Each is two processes: a worker, and the job itself."""
-        room = len(gpus) * self.jobs_per_gpu or _cores() // (self.threads or 1)
+        room = gpus * self.jobs_per_gpu or _cores() // (self.threads or 1)
         return max(min(room, int(host_memory() / (2 * PROCESS_BYTES))), 1)
 
     def threads_among(self, workers: int) -> int:

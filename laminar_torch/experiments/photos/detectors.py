@@ -12,7 +12,7 @@ from torch import Tensor
 from laminar_torch import analysis
 from laminar_torch.analysis.boundary_matching import TOLERANCE, BoundaryScores
 from laminar_torch.analysis.ridges import is_crest
-from laminar_torch.stimuli.luminance import luminance
+from laminar_torch.stimuli.luminance import Samples, planes
 
 Detector = Callable[[Tensor], Tensor]
 FRONT_END, SURROUND, WHOLE = "front end alone", "+ layer 4's surround", "+ learned grouping"
@@ -23,7 +23,7 @@ def gradient(image: Tensor) -> Tensor:
     """The crests of the luminance's Gaussian gradient."""
     from scipy.ndimage import gaussian_filter
 
-    grey = luminance(image.permute(1, 2, 0).numpy(), "the picture")
+    grey = planes(Samples(image.permute(1, 2, 0).numpy()), "the picture", colour=False)[0]
     dy, dx = (torch.from_numpy(gaussian_filter(grey, _SIGMA, order)) for order in ((1, 0), (0, 1)))
     return dy.hypot(dx) * is_crest(dy.hypot(dx)[None], dy.atan2(dx)[None])[0]
 

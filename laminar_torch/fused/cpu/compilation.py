@@ -4,13 +4,16 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,15 +41,43 @@ def helper(function: F) -> F:
 
 def entry_point(function: F) -> F:
     """Compiles a function that Python calls, and caches it on disk."""
-    folder = cache_folder()
+    folder, compiled = cache_folder(), numba.njit(**_OPTIONS)(function)
     if folder is None:
-        return numba.njit(**_OPTIONS)(function)
-    # Numba reads the folder once, as it decorates; other users of Numba keep theirs.
+        return compiled
+    # Numba reads the folder once, as a cache is made; other users of Numba keep theirs.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled._cache = _Cache(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    return compiled
+
+
+class _Cache(FunctionCache):
+    """A cache only saves time, so one that is damaged or full must not end a run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling raises many kinds
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _warn_of_no_cache(cache_folder(), error.strerror)
+        except (EOFError, pickle.UnpicklingError):  # its index is damaged, and could not be mended
+            _warn_of_no_cache(cache_folder(), "it is damaged")
+
+
+@functools.cache
+def _warn_of_no_cache(folder: Path | None, reason: str | None) -> None:
+    logging.getLogger(__name__).warning(
+        "cannot write to %s (%s), so every run compiles anew; set NUMBA_CACHE_DIR", folder, reason
+    )
 
 
 @functools.cache
@@ -61,9 +92,7 @@ def cache_folder() -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        logging.getLogger(__name__).warning(
-            "cannot write to %s, so every run compiles anew; set NUMBA_CACHE_DIR", folder
-        )
+    except OSError as error:
+        _warn_of_no_cache(folder, error.strerror)
         return None
     return folder

@@ -203,6 +203,11 @@ class Columns(Circuit):
         The pattern is the activity of OFF or of ON cells, whichever gives more. Maps are measured
         on this: by default `lgn_to_layer4`, or `lgn_to_subplate` before there is a layer 4.
         """
+        if patterns.shape[1:] not in (self.probe_shape, (1, *self.probe_shape[1:])):
+            raise InputError(
+                f"expected patterns of shape {self.probe_shape}, which is one cell's window, got "
+                f"{tuple(patterns.shape[1:])}; leave shape= out"
+            )
         route = route or ("lgn_to_layer4" if "layer4" in self.present else "lgn_to_subplate")
         weight = self.field(route).weight.unflatten(2, (2, 2))
         return torch.einsum("beij,yxpeij->bpyx", patterns, weight).amax(1)

@@ -13,7 +13,7 @@ class OrientedCircuit(Circuit):
     readouts = ("boundaries",)
 
     @property
-    def ending(self) -> StopRule:
+    def ending(self) -> StopRule | int:
         return self.params.stop
 
     def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]]:

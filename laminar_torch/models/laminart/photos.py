@@ -86,6 +86,11 @@ class Photos(GrowingCortex):
         return 24.0  # gaps have filled by now; later, chance groupings outgrow real edges
 
     @property
+    def ending(self) -> StopRule | int:
+        """It never comes to rest, so a call takes `viewing_time`, unless `stop` was changed."""
+        return self.viewing_steps if self.params.stop == PhotosParameters.stop else self.params.stop
+
+    @property
     def tile_margin(self) -> int:
         return self.simple.reach + int(self.params.layer23.diameter) // 2
 

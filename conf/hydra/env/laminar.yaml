@@ -1,13 +1,12 @@
-# Hydra's own settings for both commands: they choose their folders and do their logging themselves.
+# @package _global_
+# Hydra's own settings, under any config: the commands choose their folders, and do their logging.
 defaults:
   - override /hydra/job_logging: none
   - override /hydra/hydra_logging: none
   - override /hydra/launcher: joblib
+  - override /hydra/sweeper: laminar
   - _self_
 
 hydra:
-  output_subdir: null
   run:
     dir: .
-  sweep:
-    subdir: .

@@ -1,0 +1,70 @@
+"""The jobs of a sweep: every combination of the listed values."""
+
+import itertools
+import math
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, RangeSweep
+
+from laminar_torch.errors import InputError
+
+MAX_JOBS = 10_000
+
+
+class Grid:
+    """For each key, the overrides that it takes in turn. A key that is given again is replaced."""
+
+    def __init__(self, lines: list[str], config_loader: Any) -> None:
+        parsed = OverridesParser.create(config_loader).parse_overrides(lines)
+        overrides = {each.get_key_element().lstrip("+~"): each for each in parsed}
+        overrides = {key: each for key, each in overrides.items() if not each.is_hydra_override()}
+        self.swept = tuple(key for key, each in overrides.items() if each.is_sweep_override())
+        for key in self.swept:
+            if key.partition(".")[0] in ("sweep", "out"):
+                raise InputError(f"{key} holds for the whole sweep; give one value, or a [list]")
+        count = math.prod(_count(key, overrides[key]) for key in self.swept)
+        if count > MAX_JOBS:
+            raise InputError(
+                f"that is {count:,} jobs, and a sweep may have {MAX_JOBS:,}; list fewer values"
+            )
+        self.lines = {key: _lines(each) for key, each in overrides.items()}
+        self.jobs = [list(each) for each in itertools.product(*self.lines.values())]
+
+    def variants(self) -> list[list[str]]:
+        """The first job, and that job with each other choice of a config group or of plugins."""
+        first = {key: lines[0] for key, lines in self.lines.items()}
+        others = [
+            first | {key: line}
+            for key, lines in self.lines.items()
+            for line in lines[1:]
+            if key == "plugins" or not line.startswith("++")
+        ]
+        return [list(each.values()) for each in (first, *others)]
+
+
+def settings_in(overrides: list[str]) -> dict[str, Any]:
+    """What a job's row of the table shows."""
+    parsed = OverridesParser.create().parse_overrides(overrides)
+    given = {each.key_or_group: each.value() for each in parsed}
+    return {key: value for key, value in given.items() if key.split(".")[0] not in ("out", "sweep")}
+
+
+def _count(key: str, override: Override) -> int:
+    values = override.value()
+    if not override.is_discrete_sweep():
+        raise InputError(f"{key} needs values such as a,b or range(0,5)")
+    if isinstance(values, RangeSweep):
+        count = math.ceil((values.stop - values.start) / values.step) if values.step else 0
+    else:
+        count = len(list(override.sweep_string_iterator()))
+    if count < 1:
+        raise InputError(f"{override.input_line} has no values; give at least one")
+    return count
+
+
+def _lines(override: Override) -> list[str]:
+    if not override.is_sweep_override():
+        return [str(override.input_line)]
+    values = dict.fromkeys(override.sweep_string_iterator())
+    return [f"{override.get_key_element()}={value}" for value in values]
