@@ -8,6 +8,8 @@ from hydra.plugins.sweeper import Sweeper
 class LaminarSweeper(Sweeper):
     """Hands the sweep to the command; see `laminar_torch.cli.sweep.launch`."""
 
+    config: Any
+
     def __init__(self, params: Any = None, max_batch_size: int | None = None) -> None:
         self.params, self.max_batch_size = dict(params or {}), max_batch_size
 

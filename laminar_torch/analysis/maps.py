@@ -203,7 +203,7 @@ def as_real_or_complex(values: Any) -> Tensor:
         array = np.ma.asarray(values).astype(complex if np.iscomplexobj(values) else float)
     except (TypeError, ValueError):
         raise InputError(f"expected an array of numbers, got {type(values).__name__}") from None
-    return torch.from_numpy(np.array(array.filled(np.nan)))
+    return torch.from_numpy(np.array(np.ma.filled(array, np.nan)))
 
 
 def _shape(model: Any, shape: Shape | None) -> Any:

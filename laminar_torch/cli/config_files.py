@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra._internal.core_plugins import file_config_source
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.plugins import Plugins
@@ -22,7 +22,7 @@ MAX_BYTES, MAX_VALUES = 1_000_000, 100_000
 
 def use_our_config_files() -> None:
     Plugins.instance().register(_ShippedConfigs)
-    SourcesRegistry.instance().types["file"] = _CheckedFiles
+    SourcesRegistry.instance().types["file"] = FileConfigSource
 
 
 class _ShippedConfigs(SearchPathPlugin):
@@ -32,8 +32,11 @@ class _ShippedConfigs(SearchPathPlugin):
         search_path.append("laminar-torch", f"file://{CONF}")
 
 
-class _CheckedFiles(FileConfigSource):
-    """A slip gets one line, and a file of a few aliases cannot stand for millions of values."""
+class FileConfigSource(file_config_source.FileConfigSource):
+    """A slip gets one line, and a file of a few aliases cannot stand for millions of values.
+
+    It keeps the name of Hydra's own, as Hydra registers that again in each worker.
+    """
 
     def load_config(self, config_path: str) -> ConfigResult:
         path = Path(self.path, self._normalize_file_name(config_path))
@@ -81,9 +84,9 @@ def check_none_is_hidden(runtime: Any, named_config: str | None) -> None:
     chosen = [f"{key.partition('@')[0]}/{value}" for key, value in runtime.choices.items()]
     for name in (*chosen, *[named_config] * bool(named_config)):
         name = f"{name}".removesuffix(".yaml") + ".yaml"
-        first, *others = [each / name for each in folders if (each / name).is_file()] or [None]
-        for other in others if first == CONF / name else ():
-            if other and first and other.read_bytes() != first.read_bytes():
+        found = [each / name for each in folders if (each / name).is_file()]
+        for other in found[1:] if found[:1] == [CONF / name] else ():
+            if other.read_bytes() != found[0].read_bytes():
                 raise InputError(
                     f"{other} has the name of a shipped file, which would be taken; rename it, or "
                     "give its folder as --config-path"

@@ -96,8 +96,10 @@ def _one_line(error: Exception) -> str:
     first, *rest = str(error).strip().replace("++", "").splitlines() or [type(error).__name__]
     if isinstance(error, InterpolationResolutionError | GrammarParseError):
         return rf"{first}; if a path holds ${{ write it as \${{, inside single quotes"
-    if group := re.match(r"Could not override '(.*)'\. No match in the defaults list", first):
-        return f"{group[1]} is a config group that no defaults list has; write +{group[1]}=NAME"
+    if unlisted := re.match(r"Could not override '(.*)'\. No match in the defaults list", first):
+        return (
+            f"{unlisted[1]} is a config group that no defaults list has; write +{unlisted[1]}=NAME"
+        )
     if first.startswith("Ambiguous value"):
         return f"{first}; add -m to sweep over them, or write a list as [a,b]"
     return " ".join([first, *rest]) if isinstance(error, LaminarError) else first

@@ -168,7 +168,7 @@ class _Cells:
         for line, place in zip(self.lines, places, strict=True):
             if place == "" or place != place:
                 raise InputError(f"{self.path}, line {line}: {column} is empty; give its x")
-        return places  # type: ignore[return-value]
+        return places
 
     def spread(self, values: Column, bars: Column | None) -> list[float] | None:
         if bars is None and all(len(tables.parts(cell)) == 1 for cell in values.cells):

@@ -161,7 +161,8 @@ def _array(path: Path) -> Stack:
             f"{path} has shape {stored.shape}; expected (H, W), (N, H, W), (N, C, H, W) or "
             "(N, H, W, C), of grey, RGB or RGBA"
         )
-    return Stack(*frames.shape[:3], map(Samples, frames))
+    length, height, width, _ = frames.shape
+    return Stack(length, height, width, map(Samples, frames))
 
 
 def _tiff(file: BinaryIO, path: Path) -> Stack:

@@ -34,7 +34,7 @@ def _sources(plugin: str) -> set[Path]:
     else:
         top = plugin.partition(".")[0]
         spec = importlib.util.find_spec(top) if top.isidentifier() else None
-        places = spec and (spec.submodule_search_locations or [spec.origin])
+        places = spec and (spec.submodule_search_locations or [spec.origin or ""])
         parents = [Path(place).parent for place in places or () if place]
         roots, waiting = [], [each for root in parents for each in _module_files(root, top)]
     found: set[Path] = set()

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, RangeSweep
+from hydra.core.override_parser.types import Override
 
 from laminar_torch.errors import InputError
 
@@ -51,10 +51,10 @@ def settings_in(overrides: list[str]) -> dict[str, Any]:
 
 
 def _count(key: str, override: Override) -> int:
-    values = override.value()
+    values: Any = override.value()
     if not override.is_discrete_sweep():
         raise InputError(f"{key} needs values such as a,b or range(0,5)")
-    if isinstance(values, RangeSweep):
+    if override.is_range_sweep():
         count = math.ceil((values.stop - values.start) / values.step) if values.step else 0
     else:
         count = len(list(override.sweep_string_iterator()))

@@ -86,7 +86,7 @@ class Worker:
         record = {"launch": self.token, "number": hydra.job.num, "settings": without_home(settings)}
         if _is_finished(folder, config):
             earlier = read_record(folder / RECORD)
-            outcome = {key: earlier.get(key) for key in ("lease", "job_seconds")}
+            outcome: dict[str, Any] = {key: earlier.get(key) for key in ("lease", "job_seconds")}
             outcome, said = outcome | {"status": "finished"}, "finished already"
         else:
             write_text(folder / RECORD, json.dumps(record | {"status": "stopped"}))
@@ -112,8 +112,8 @@ class Worker:
         if status in _TERMINATED and self.owner is None:
             time.sleep(_SCHEDULER_S_GRACE)  # a task that had returned would never be requeued
         if status not in (0, *_TERMINATED):
-            error = without_home(cause_of_death(status, output))
-            return outcome | {"status": "failed", "error": error}
+            cause = without_home(cause_of_death(status, output))
+            return outcome | {"status": "failed", "error": cause}
         return outcome | {"status": "finished" if _is_finished(folder, config) else "stopped"}
 
     @contextmanager
