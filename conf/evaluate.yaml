@@ -30,10 +30,12 @@ hydra:
       fraction=1.0         scales the length of their development
       overlay=FILE.csv     draws your own measurements on one experiment's plot
       overlay_plot=NAME    which plot; by default the first
+      overlay_x=COLUMN overlay_y=[COLUMN,...] overlay_error=[COLUMN,...]   by name, or from 1
 
       With input=:
       layers=[layer4,...]  also saves these layers' activity; layers=all for every one
       time=T               how long each picture settles; by default the model's own
+      levels=[0,4095]      the stored values of black and white, where the files do not say
       max_pixels=N         replaces the limit of 64 million pixels
 
       With bsds= (a folder of BSDS500), which scores the photos model and two baselines:

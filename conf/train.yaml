@@ -31,6 +31,7 @@ hydra:
       resume=CKPT          continues a run exactly
       init=CKPT            starts a new run from saved weights
       data=folder data.path=DIR    trains on your pictures
+      data.levels=[0,4095] their black and white, where the files do not say
       experiment=NAME      ends the run with that experiment, in out/report
       plugins=FILE.py      your own models, stimuli and experiments
       --config-dir DIR     your own stages, as DIR/stage/NAME.yaml
@@ -40,7 +41,7 @@ hydra:
       snapshots=0          snapshots to keep besides each phase's end
       reports=100          times that TensorBoard is updated
       model.KEY=VALUE      any parameter, such as model.layer23.threshold=0.12
-      trainer.KEY=VALUE    accelerator, devices, enable_progress_bar, max_steps, max_time
+      trainer.KEY=VALUE    accelerator, devices, enable_progress_bar, max_steps, max_time, alone
 
       With -m, each a,b,c is swept, and out= is the sweep's folder:
       hydra.launcher.n_jobs=N      jobs side by side; by default one per GPU, or per core
