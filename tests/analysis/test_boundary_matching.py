@@ -86,3 +86,10 @@ def test_average_precision_is_the_area_under_the_curve():
 def test_bad_input_is_refused(strength, truths):
     with pytest.raises(InputError):
         analysis.boundary_counts(strength, truths)
+
+
+def test_average_precision_falls_with_precision():
+    # Recall runs from 0 to 1, while precision falls evenly from 1 to 0.5.
+    matched = np.array([100, 50, 0])
+    counts = np.column_stack([matched, [100] * 3, [50, 75, 100], [100] * 3])
+    assert analysis.boundary_scores([counts]).ap == pytest.approx(0.75, abs=0.01)

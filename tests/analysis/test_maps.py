@@ -103,3 +103,21 @@ def test_bars_at_their_best_place_tell_an_oriented_field_from_one_that_is_only_o
     assert index[0] < 0.02 and index[2] == 0
     assert index[1] == pytest.approx((26**0.5 - 2**0.5) / (26**0.5 + 2**0.5), abs=0.03)
     assert tuning.values[tuning.responses[:, 0, 1].argmax()] == pytest.approx(math.pi / 4)
+
+
+def test_a_resting_response_does_not_widen_a_field():
+    model = filters(lt.stimuli.spot((15, 19), 2, 2, centre=(6, 12))[None, None])
+    centres, radii = analysis.receptive_fields(lambda images: model(images) + 1, (15, 19))
+    assert [*centres.flatten(), radii.item()] == pytest.approx([6, 12, 2], abs=0.02)
+
+
+def test_tuning_is_read_at_the_best_phase_even_between_those_shown():
+    # A single receptor sees each grating swing up to 1.
+    tuning = analysis.orientation_tuning(lambda images: images[:, 0], (5, 6), angles=3, phases=3)
+    torch.testing.assert_close(tuning.responses, torch.ones(3, 5, 6))
+
+
+def test_the_centre_is_that_share_of_each_side():
+    sheet = torch.rand(2, 8, 16)
+    assert analysis.central(sheet).equal(sheet[:, 1:7, 2:14])
+    assert analysis.central(sheet, 0.5).equal(sheet[:, 2:6, 4:12])

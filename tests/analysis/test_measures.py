@@ -4,7 +4,7 @@ import torch
 import laminar_torch as lt
 from laminar_torch import analysis
 from laminar_torch.analysis.kernel_shape import axis_profile, mean_distance
-from laminar_torch.analysis.pictures import activity_picture, kernel_picture
+from laminar_torch.analysis.pictures import activity_picture, kernel_picture, segment_picture
 from tests.helpers import rectangles
 
 
@@ -40,3 +40,9 @@ def test_pictures_put_each_value_in_its_place():
     assert (kernel_picture(kernel)[1] < 0.5).nonzero().tolist() == [[5, 3]]
     red, _, blue = activity_picture(torch.eye(2).view(2, 1, 2))[:, 0]
     assert red[0] > blue[0] and blue[1] > red[1]
+
+
+def test_a_segment_lies_along_its_cell_s_orientation():
+    cells = segment_picture(torch.eye(4).view(4, 1, 4), 9).amax(0).split(9, 1)
+    ends = [(1, 4), (2, 6), (4, 7), (6, 6)]  # of  |  /  —  \
+    assert [[bool(cell[end] > 0.5) for end in ends] for cell in cells] == torch.eye(4).tolist()

@@ -87,3 +87,8 @@ def test_groups_are_the_cells_that_are_in_step():
 def test_bad_traces_are_refused(call):
     with pytest.raises(InputError):
         call()
+
+
+def test_a_phase_is_zero_at_each_peak_and_grows_with_time():
+    turned = analysis.phases(waves(3)).numpy() - 2 * np.pi * 0.04 * (TIME - 3)
+    assert abs(np.angle(np.exp(1j * turned[500:-500]))).max() < 0.05

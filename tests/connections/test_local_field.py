@@ -111,3 +111,29 @@ def test_tracking_laws_train_per_cell_fields():
     for field in (incoming, outgoing):
         torch.testing.assert_close(field.weight, field.patches(sheet)[0] * field.window())
     assert (conserved.weight.sum((2, 3, 4)) - 2.5).abs().max() < 0.1
+
+
+def test_first_weights_of_a_width_fall_off_alike_in_every_direction():
+    field = LocalField((7, 9), (7, 9), 20)
+    field.initialise(width=3)
+    y, x = np.mgrid[:7, :9]
+    expected = np.exp(-((y - 2) ** 2 + (x - 5) ** 2) / 3**2)
+    np.testing.assert_allclose(field.field(2, 5)[0], expected / expected.sum(), rtol=1e-4)
+
+
+def test_the_central_kernel_is_that_of_the_middle_cell():
+    field = made((5, 9), (5, 9), 1, shape="square")
+    assert field.central_kernel()[0].equal(field.field(2, 4)[:, 1:4, 3:6])
+
+
+def test_members_keep_their_own_samples_over_several_observations():
+    members = [made((4, 5), (4, 5), 2) for _ in range(2)]
+    stacked = copy.deepcopy(members[0])
+    stacked.weight.data = torch.stack([each.weight for each in members])
+    shown = torch.rand(3, 2, 2, 1, 4, 5)  # observation, pre or post, member
+    for field, own in zip([stacked, *members], [shown, *shown.chunk(2, 2)], strict=True):
+        law = NormalisedHebbian([field], 0.5)
+        for pre, post in own:
+            law.observe(field, pre, post)
+        law.step()
+    torch.testing.assert_close(stacked.weight, torch.stack([each.weight for each in members]))

@@ -66,3 +66,13 @@ def test_a_delayed_kernel_reads_each_neighbour_at_its_own_delay(coupled):
             expected += torch.einsum("ts,bsyx->btyx", weight[:, :, dy + 1, dx + 2], then)
     torch.testing.assert_close(kernel(past), expected)
     assert lt.connections.DelayedKernel is DelayedKernel
+
+
+def test_the_oldest_step_is_held_before_a_short_history():
+    past = DelayLine([4], 1).start(torch.tensor([[1.0, 2, 3]]))
+    assert past.tolist() == [[3, 2, 1, 1, 1]]
+
+
+def test_a_delayed_kernel_shows_the_weights_that_it_was_given():
+    weight = torch.rand(2, 3, 3, 5)
+    torch.testing.assert_close(DelayedKernel(weight, 0.5, 1.1, 0.4).central_kernel(), weight)

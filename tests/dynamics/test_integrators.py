@@ -50,3 +50,10 @@ def test_the_shunting_equilibrium_is_where_the_rate_vanishes():
 
 def test_the_output_signal_jumps_at_threshold():
     assert above_threshold(torch.tensor([0.25, 0.5, 0.75]), 0.5).tolist() == [0, 0, 0.75]
+
+
+def test_semi_implicit_euler_takes_the_decay_at_the_end_of_its_step():
+    decay, start = torch.tensor([0.0, 1.0, 1e4]), torch.ones(3)
+    after = INTEGRATORS["semi_implicit_euler"](lambda x: Rate(3 * start, decay, 0.5), start, 4.0)
+    # x′ = x + 2·(3 − decay·x′)
+    torch.testing.assert_close(after, 7 / (1 + 2 * decay))

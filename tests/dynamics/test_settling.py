@@ -46,3 +46,16 @@ def test_input_may_change_with_time_and_is_recorded():
     assert recorder["state"].flatten().tolist() == [0, 0, 5, 15]
     with pytest.raises(InputError, match="did you mean 'state'"):
         recorder["stat"]
+
+
+def test_a_recorder_holds_only_the_latest_settle():
+    recorder = Recorder()
+    for start in (1.0, 8.0):
+        settle(halve, torch.tensor([start]), steps=2, recorder=recorder)
+    assert recorder.times.tolist() == [0, 1, 2]
+    assert recorder["state"].flatten().tolist() == [8, 4, 2]
+
+
+def test_the_fewest_steps_cannot_exceed_the_most():
+    with pytest.raises(ValueError, match="min_steps=6 exceeds max_steps=5"):
+        StopRule(min_steps=6, max_steps=5)

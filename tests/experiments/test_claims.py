@@ -3,8 +3,8 @@ import math
 import pytest
 
 import laminar_torch as lt
-from laminar_torch.experiments import Claim, above, cut, near
-from laminar_torch.experiments.measures import first_crossing, peak_time, ratio
+from laminar_torch.experiments import Claim, above, below, cut, near
+from laminar_torch.experiments.measures import first_crossing, least_rise, peak_time, ratio
 from laminar_torch.experiments.published import published
 from laminar_torch.system.resources import PUBLISHED
 
@@ -43,3 +43,17 @@ def test_measures():
 def test_each_published_value_has_its_figure_and_method(path):
     for entry in published(path.stem).values():
         assert "figure" in entry and entry["method"] and len(entry) > 2
+
+
+def test_a_measure_on_its_bound_fails():
+    # A silenced model measures exactly 0, which must not count as an effect.
+    assert not above("x", 0).passes({"x": 0}) and not below("x", 0).passes({"x": 0})
+
+
+def test_a_published_value_may_be_negative():
+    passed = [near("x", -2).passes({"x": x}) for x in (-2.6, -2.4, -1.6, -1.4)]
+    assert passed == [False, True, True, False]
+
+
+def test_one_fall_among_rises_is_the_least_rise():
+    assert least_rise([0, 5, 4, 9]) == -1

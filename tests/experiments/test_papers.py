@@ -61,10 +61,11 @@ def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
         assert verdict.status in HOLDS or row["status"] not in HOLDS, row["claim"]
         assert row["status"] in HOLDS or row["note"], "a miss must say what was tried"
         if row["status"] != "not_reproduced":
-            broken = [each.values for each in verdict.controls]
-            assert (
-                verdict.claim.status(broken, broken) == "not_reproduced" and verdict.control_failed
-            )
+            # A check that fails with the mechanism too says nothing about the mechanism.
+            (intact,), (broken,) = verdict.measured, verdict.controls
+            held = [c for c in verdict.claim.checks if not c.size and c.passes(intact.values)]
+            assert not all(check.passes(broken.values) for check in held), row["claim"]
+            assert verdict.control_failed
     assert all(value.equal(weights[key]) for key, value in subject.model.state_dict().items())
 
 

@@ -243,3 +243,18 @@ def test_a_margin_puts_the_targets_in_the_middle_of_the_source(make):
     inner = make(margin=2) if make else c.LocalField((9, 10), (5, 6), 2, shape="square", margin=2)
     inner.weight.fill_(1)
     close(inner(source), torch.nn.functional.conv2d(source, torch.ones(1, 1, 5, 5)))
+
+
+def test_autograd_notices_that_a_tuned_law_changed_the_weights():
+    connection, pre, post = made("field")
+    loss = (connection.weight * torch.ones_like(connection.weight, requires_grad=True)).sum()
+    with mode.tuned():
+        taught("Instar", connection, pre, post)
+    with pytest.raises(RuntimeError, match="modified by an inplace operation"):
+        loss.backward()
+
+
+def test_autocast_is_left_to_torch():
+    connection, pre, _ = made("shared")
+    with mode.tuned(), torch.autocast("cpu", torch.bfloat16):
+        assert connection(pre).dtype == torch.bfloat16

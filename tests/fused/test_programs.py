@@ -69,11 +69,32 @@ def test_those_functions_use_every_operation(monkeypatch):
     assert {*ARITHMETIC, *LOGIC, *LAYOUT, *POOLING} - used == {"alias", "_unsafe_view"}
 
 
-@pytest.mark.parametrize("name", ["rectifiers", "limits", "extremes", "exponentials", "powers"])
-def test_nan_is_never_hidden(name, tuned):
-    x = torch.full((1, 4, 3, 5), math.nan, device=tuned[1])
+def test_nan_is_never_hidden(tuned):
+    # Side by side, as in a sum one NaN would stand in for all.
+    def each(x, y):
+        rectifiers = x.relu(), f.leaky_relu(x, 0.1), f.threshold(x, 0.2, -1.0)
+        limits = x.clamp(-0.3, 0.4), f.hardtanh(x), x.clamp_min(0.1), x.clamp_max(0)
+        extremes = x.maximum(y), y.maximum(x), x.minimum(y), y.minimum(x)
+        pools = torch.cat([y, x, y], 1).amax(1, True), torch.cat([y, x, y], 1).amin(1, True)
+        curves = x.exp(), x.sigmoid(), x.tanh(), f.silu(x), f.softplus(x), x.expm1(), x.log1p()
+        powers = x**2, x**0.5, x**1.7, x**-2, 2**x
+        return torch.cat([*rectifiers, *limits, *extremes, *pools, *curves, *powers], 1)
+
+    x = torch.full((1, 1, 3, 5), math.nan, device=tuned[1])
     with tuned[0]():
-        assert compiled(FUNCTIONS[name], x, x).isnan().all()
+        found = compiled(each, x, torch.ones_like(x))
+    assert found.isnan().all((0, 2, 3)).tolist() == [True] * 25
+
+
+def test_ties_and_zeros_go_as_in_torch(tuned):
+    def each(x, y):
+        truths = [each.float() for each in (x < y, x <= y, x > y, x >= y)]
+        return torch.cat([*truths, f.threshold(x, 1.0, -1.0), x.sign(), x**y], 1)
+
+    x, y = torch.cartesian_prod(*[torch.arange(3.0)] * 2).T.reshape(2, 1, 1, 3, 3).contiguous()
+    with tuned[0]():
+        found = compiled(each, x.to(tuned[1]), y.to(tuned[1]))
+    torch.testing.assert_close(found.cpu(), each(x, y))
 
 
 COUNTER, KERNEL = iter(range(10**6)), SharedKernel(4, 3)

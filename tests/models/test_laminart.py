@@ -5,6 +5,7 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.models import Laminart
+from laminar_torch.models.learning import Course, Learner
 from tests.helpers import assert_same_state, rectangles
 
 BACKENDS = pytest.mark.parametrize("backend", ["torch", "fused"])
@@ -132,3 +133,26 @@ def test_bad_arguments_say_what_was_expected(backend):
         model(images, initial=model(rectangles(1, 5, 6), steps=1))
     with pytest.raises(lt.InputError, match="unknown population 'layer5'"):
         model(images, stop=lt.StopRule(watch="layer5"))
+
+
+def test_a_copy_under_other_parameters_keeps_its_path(adult):
+    adult.backend, adult.compile_step = "torch", False
+    other = adult.with_parameters({"layer23.threshold": 0.2})
+    assert (other.backend, other.compile_step) == ("torch", False)
+
+
+def test_a_start_that_is_not_finite_is_refused(adult):
+    images = rectangles(1, 6, 6)
+    state = adult(images, steps=1)
+    with pytest.raises(lt.InputError, match="expected finite initial.layer23"):
+        adult(images, initial=state._replace(layer23=state.layer23 * torch.nan))
+
+
+def test_a_time_takes_the_nearest_number_of_steps():
+    model = Laminart.build({"integration.dt": 0.1})
+    assert [model.steps_in(time) for time in (0.01, 0.3, 0.34, 0.36)] == [1, 3, 3, 4]
+
+
+def test_a_learner_reports_the_mean_settling_steps(adult):
+    batches = rectangles(6, 6, 6).unflatten(0, (3, 2))
+    assert Learner(adult).learn(batches, Course(("U",), stop=lt.StopRule().fixed(4))) == 4

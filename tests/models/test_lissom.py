@@ -145,3 +145,19 @@ def test_bad_input_is_named():
         model(torch.zeros(1, 1, 10, 16), steps=-1)
     with pytest.raises(lt.InputError, match=r"mask of shape \(13, 21\)"):
         model.with_lesion(torch.zeros(3, 3))
+
+
+def test_a_second_lesion_adds_to_the_first():
+    first, second = torch.zeros(2, 13, 21, dtype=torch.bool)
+    first[:3], second[:, :4] = True, True
+    model = Lissom.build(CASES[0]).with_lesion(first).with_lesion(second)
+    assert (model(torch.ones(1, *model.input_shape)).activity[0, 0] == 0).equal(first | second)
+
+
+def test_the_pruning_threshold_is_rescaled_as_the_weights_are():
+    model = Lissom.build({"size": 24})
+    before = model.inhibitory.weight.clone()
+    model.adjust({"prune": 0.00015})
+    # A cell has (192 / 24)² times fewer connections, each as many times stronger.
+    kept = before >= 0.00015 * 64
+    assert 0 < kept.sum() < before.count_nonzero() and (model.inhibitory.weight > 0).equal(kept)

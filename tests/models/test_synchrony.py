@@ -33,7 +33,7 @@ def literal(params, lgn, first, steps):
             w = summed(2, i, range(-four.reach, four.reach + 1), 4)
             left, right = summed(3, i, range(-9, 1), 6), summed(3, i, range(10), 6)
             change = [
-                -x6 + (1 - x6) * (drive + past(1, i) + 7 * past(3, i)),
+                -x6 + (1 - x6) * (drive + params.layer6.layer4_gain * past(1, i) + 7 * past(3, i)),
                 -x4 + (1 - x4) * (drive + 0.15 * past(0, i)) - x4 * 0.67 * w,
                 -y4 + 0.6 * past(0, i) - (1 if four.subtractive else y4) * w,
                 -x2
@@ -54,7 +54,12 @@ def stacked(state):
 @pytest.mark.parametrize("backend", ["torch", "fused"])
 @pytest.mark.parametrize("name", ["synchrony", "synchrony_printed"])
 def test_the_ring_follows_the_equations(name, backend):
-    model = lt.load(name, {"size": 12})
+    # Time constants that are all alike, or a gain of 1, would hide a mix-up.
+    changes = {
+        "layer6": {"tau": 8, "layer4_gain": 0.7},
+        "layer4": {"tau": 9, "interneuron_tau": 11},
+    }
+    model = lt.load(name, changes | {"size": 12, "layer23": {"tau": 12, "interneuron_tau": 7}})
     model.backend = backend
     lgn, start = model.contour(gap=[3, 4]), model.random_start([1])
     expected = literal(model.params, lgn.flatten().numpy(), stacked(start), 150)

@@ -6,8 +6,9 @@ import torch
 from torch import nn
 
 from laminar_torch import InputError
-from laminar_torch.connections import GrownKernel
-from laminar_torch.optim import AxonGrowth, Instar, Outstar, SynapticStrength
+from laminar_torch.connections import GrownKernel, LocalField
+from laminar_torch.fused import mode
+from laminar_torch.optim import AxonGrowth, Instar, NormalisedHebbian, Outstar, SynapticStrength
 
 
 @pytest.mark.parametrize(
@@ -107,3 +108,43 @@ def test_a_step_misses_the_exact_solution_by_its_method_s_error(method, error):
     law.observe(conv, one, one)
     law.step()
     assert abs(conv.weight.item() - (1 - math.exp(-0.5))) == pytest.approx(error, rel=0.02)
+
+
+def test_an_unknown_method_is_not_taken_for_euler():
+    conv, one = nn.Conv2d(1, 1, 1), torch.ones(1, 1, 2, 2)
+    with pytest.raises(InputError, match="unknown learning method 'rk2'"):
+        Instar([{"params": [conv.weight], "method": "rk2"}], lr=0.5).observe(conv, one, one)
+
+
+@pytest.mark.parametrize("tuned", [False, True])
+@pytest.mark.parametrize(
+    ("make", "expected"),
+    [
+        (lambda field: Instar([field.weight], 0.5), [0.75, 1.75]),
+        (lambda field: NormalisedHebbian([field], 0.5), [1 / 3, 2 / 3]),
+    ],
+    ids=["Instar", "NormalisedHebbian"],
+)
+def test_a_field_learns_what_it_saw_then_and_not_what_it_forgot(make, expected, tuned):
+    field = LocalField((1, 1), (1, 1), 0, channels=2)
+    field.weight.fill_(0.5)
+    law, post = make(field), torch.ones(1, 1, 1, 1)
+    pre = torch.tensor([1.0, 3]).view(1, 2, 1, 1)
+    with mode.tuned(tuned):
+        law.observe(field, 9 * pre.flip(1), post)
+        law.zero_grad()
+        law.observe(field, pre, post)
+        pre.fill_(7)  # the caller uses its buffers again
+        post.fill_(2)
+        law.step()
+    assert field.weight.flatten().tolist() == pytest.approx(expected)
+
+
+def test_an_abandoned_synapse_reaches_zero_before_it_is_denormal():
+    kernel, post = GrownKernel(1, 1), torch.ones(1, 1, 2, 2)
+    kernel.weight.fill_(1)
+    law = SynapticStrength([kernel], lr=0.5)
+    for _ in range(125):  # float32 is normal down to 2⁻¹²⁶
+        law.observe(kernel, 0 * post, post)
+        law.step()
+    assert kernel.weight.item() == 0

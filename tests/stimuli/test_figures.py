@@ -82,3 +82,14 @@ def test_the_seed_alone_decides(draw):
 def test_bad_arguments_are_named(draw, words):
     with pytest.raises(lt.InputError, match=words):
         draw()
+
+
+def test_a_grating_s_disc_has_its_diameter():
+    image = stimuli.grating(SIZE, 100, diameter=9, background=0)[0]
+    assert image[10].nonzero().flatten().tolist() == list(range(9, 18))
+    assert image[:, 13].nonzero().flatten().tolist() == list(range(6, 15))
+
+
+def test_a_frame_starts_on_time_although_a_step_s_time_is_rounded():
+    movie = stimuli.pulse(torch.ones(1), onset=0.9)
+    assert 3 * 0.3 < 0.9 and [movie(step * 0.3).item() for step in (2, 3)] == [0, 1]
