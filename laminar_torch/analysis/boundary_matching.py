@@ -53,6 +53,8 @@ def boundary_counts(
 
 def boundary_scores(counts: Sequence[Array]) -> BoundaryScores:
     """From each picture's `boundary_counts`."""
+    if len({np.shape(each) for each in counts}) != 1 or np.shape(counts[0])[1:] != (4,):
+        raise InputError("expected a list of each picture's counts, all of shape (thresholds, 4)")
     every = np.stack(counts)
     recall, precision = _rates(every.sum(0))
     between = np.linspace(0, len(recall) - 1, 100 * len(recall) - 99)

@@ -3,17 +3,20 @@
 import torch
 from torch import Tensor
 
+from laminar_torch.analysis.shapes import check_kernel
 from laminar_torch.connections.profiles import across_axis, distances
 
 
 def reach(kernel: Tensor, share_of_peak: float = 0.01) -> float:
     """The distance, in cells, of the farthest weight above `share_of_peak` of the largest."""
+    check_kernel(kernel)
     strong = (kernel > share_of_peak * kernel.max()).cpu()
     return float((distances(kernel.shape[-1] // 2) * strong).max())
 
 
 def mean_distance(kernel: Tensor) -> float:
     """The mean length of the connections between columns, weighted by their strength."""
+    check_kernel(kernel)
     distance = distances(kernel.shape[-1] // 2)
     between_columns = kernel.cpu() * (distance > 0)
     return _ratio((between_columns * distance).sum(), between_columns.sum())
@@ -21,6 +24,7 @@ def mean_distance(kernel: Tensor) -> float:
 
 def iso_orientation_share(kernel: Tensor) -> float:
     """The share of all weight that joins cells of the same orientation."""
+    check_kernel(kernel)
     return _ratio(kernel.diagonal().sum(), kernel.sum())
 
 
@@ -29,6 +33,7 @@ def axis_profile(kernel: Tensor, *, across: bool = False) -> Tensor:
 
     It is the mean over both directions and all orientations, each read at the nearest tap.
     """
+    check_kernel(kernel)
     count, radius = len(kernel), kernel.shape[-1] // 2
     steps = torch.arange(radius + 1)
     profiles = []

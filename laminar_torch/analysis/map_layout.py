@@ -30,6 +30,8 @@ def turn(angles: Any) -> Any:
 
 def central(sheet: Tensor, share: float = 0.75) -> Tensor:
     """The middle of (…, H, W). Cells at a model's edge prefer the edge's orientation."""
+    if len(getattr(sheet, "shape", ())) < 2:
+        raise InputError("expected maps of shape (…, height, width)")
     top, left = (round(side * (1 - share) / 2) for side in sheet.shape[-2:])
     return sheet[..., top : sheet.shape[-2] - top, left : sheet.shape[-1] - left]
 

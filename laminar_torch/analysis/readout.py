@@ -51,7 +51,7 @@ class Readout(nn.Module):
             if not (images.is_floating_point() or images.dtype in _OF_KNOWN_SCALE):
                 raise InputError(f"{images.dtype} has no set white; scale them to floats in [0, 1]")
             images = functional.to_dtype(images, self.model.like.dtype, scale=True)
-        if images.dim() < 3:
+        if images.dim() < 3 or not images.numel():
             raise InputError(f"expected images of (…, C, H, W), got {tuple(images.shape)}")
         batch = images.as_subclass(Tensor).reshape(-1, *images.shape[-3:])
         sheets = read_layer(self.model, self.model(batch, steps=self.steps), self.layer)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from laminar_torch.analysis.shapes import check_activity
 from laminar_torch.connections.borders import pad
 from laminar_torch.connections.convolution import convolve
 from laminar_torch.connections.profiles import oriented_gaussians
@@ -16,6 +17,7 @@ _FAINTEST = 1e-3
 
 def boundaries(layer23: Tensor) -> Tensor:
     """Boundary strength in [0, 1]: the most active orientation of (…, K, H, W) at each position."""
+    check_activity(layer23)
     return layer23.amax(-3).clamp(0, 1)
 
 
@@ -24,6 +26,7 @@ def thin_boundaries(layer23: Tensor) -> Tensor:
 
     A crest is higher than both of its neighbours across the orientation that is active there.
     """
+    check_activity(layer23)
     sheets = layer23.reshape(-1, *layer23.shape[-3:])
     doubled = torch.arange(sheets.shape[1]).to(sheets) * 2 * math.pi / sheets.shape[1]
     votes = torch.einsum("ak,bkyx->bayx", torch.stack([doubled.cos(), doubled.sin()]), sheets**2)

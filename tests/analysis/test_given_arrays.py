@@ -23,3 +23,21 @@ def test_a_complex_orientation_map_keeps_its_pinwheels_and_spacing(convert):
 def test_a_probe_of_the_wrong_shape_is_refused():
     with pytest.raises(lt.InputError, match="one cell's window"):
         lt.analysis.orientation_tuning(lt.load("columns"), shape=(26, 26))
+
+
+@pytest.mark.parametrize(
+    ("measure", "shapes"),
+    [
+        (lt.analysis.boundaries, [(5, 6), (0, 5, 6)]),
+        (lt.analysis.thin_boundaries, [(5, 6), (0, 5, 6)]),
+        # The last is a field's weights, whose diagonal means nothing.
+        (lt.analysis.reach, [(5,), (5, 5), (2, 2, 4, 4), (6, 6, 1, 5, 5)]),
+        (lt.analysis.iso_orientation_share, [(5, 5), (6, 6, 1, 5, 5)]),
+        (lt.analysis.central, [(5,)]),
+        (lt.analysis.boundary_scores, [(99, 4), (0, 99, 4), (2, 99, 6)]),
+    ],
+)
+def test_a_wrong_shape_is_refused_with_the_right_one(measure, shapes):
+    for shape in shapes:
+        with pytest.raises(lt.InputError, match="expected .* of shape"):
+            measure(torch.ones(shape))
