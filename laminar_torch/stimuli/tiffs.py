@@ -32,7 +32,7 @@ def tiff_series(file: BinaryIO, path: Path) -> list[Any]:
     log.addFilter(refuse_lost_pages)
     try:
         # OME's metadata would lead to other files, which a folder lists anyway.
-        every = TiffFile(file, is_ome=False, is_mmstack=False).series
+        every = list(TiffFile(file, is_ome=False, is_mmstack=False).series)
     finally:
         log.removeFilter(refuse_lost_pages)
     whole = [each for each in every if not (each.keyframe.is_reduced or each.keyframe.is_mask)]
