@@ -182,6 +182,8 @@ def test_the_machine_is_shared_out(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     options = SweepOptions()
     assert (options.workers(2), options.workers(0), options.threads_among(2)) == (2, 8, 4)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    assert (options.threads_among(2), options.threads_among(4)) == (3, 2)
 
 
 def test_a_job_s_folder_changes_with_whatever_decides_its_result(tmp_path, adult):
