@@ -238,10 +238,8 @@ def read(source: PathOrName) -> Checkpoint:
             contents = MIGRATIONS[older](contents)
     except (AttributeError, KeyError, TypeError):
         raise damaged from None
-    saved, name = (
-        Checkpoint(path, *with_home([contents[key] for key in kinds])),
-        shipped_name(source),
-    )
+    saved = Checkpoint(path, *with_home([contents[key] for key in kinds]))
+    name = shipped_name(source)
     return saved.at(name) if name and name in _chained() else saved
 
 

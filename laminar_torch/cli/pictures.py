@@ -102,10 +102,9 @@ class _Stems:
             return not others and all(self.out.is_free(stem + e, origin) for e in (".png", ".npz"))
 
         stem, number = path.stem + suffix, 1
+        with_kind = f"{path.stem}_{path.suffix[1:] or 'result'}{suffix}"
         while not is_free(stem):
-            stem = f"{path.stem}_{path.suffix[1:] or 'result'}{suffix}" + f"_{number}" * (
-                number > 1
-            )
+            stem = with_kind if number == 1 else f"{with_kind}_{number}"
             number += 1
         self.taken.add(stem.casefold())
         return stem

@@ -250,6 +250,7 @@ def test_training_on_a_folder(cli, refused):
         (["-m", "seed=0,1", "out=${seed}"], "each job gets its own"),
         (["-m", "stage=glob(absent*)"], "has no values"),
         (["-m", "seed=range(5,0)"], "seed=range(5,0) has no values"),
+        (["-m", "seed=range(0,10001)"], "10,001 jobs, and a sweep may have 10,000"),
         (["-m", "seed=range(0,1000000000000)"], "1,000,000,000,000 jobs"),
         (["-m", "seed=range(0,101)", "fraction=range(1,101)"], "10,100 jobs"),
         (["-m", "seed=0,1", "sweep.gpus=[99]"], "not one GPU of this job"),
