@@ -22,6 +22,7 @@ from laminar_torch.errors import (
     MissingFileError,
     RankError,
 )
+from laminar_torch.models.ensemble import Ensemble
 from laminar_torch.stimuli import read_image
 
 __version__ = version("laminar-torch")
@@ -29,6 +30,7 @@ __version__ = version("laminar-torch")
 __all__ = [
     "CheckpointError",
     "DivergenceError",
+    "Ensemble",
     "InputError",
     "LaminarError",
     "MissingFileError",

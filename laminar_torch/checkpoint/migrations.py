@@ -22,7 +22,7 @@ _STIMULI_OF_FORMAT_1: dict[str, dict[str, Any]] = {
 
 
 def _from_format_1(contents: dict[str, Any]) -> dict[str, Any]:
-    """Its laws stay a list, by position, as only the model can name them; see `training.laws`."""
+    """Its laws stay a list, by position, as only the model can name them; see `optim.storing`."""
     if (training := contents["training"]) is None:
         return contents
     phases, record = training["development"]["stage"]["phases"], training["record"]

@@ -9,6 +9,7 @@ from torch.utils._pytree import tree_leaves, tree_map
 
 from laminar_torch.dynamics.recorder import Recorder
 from laminar_torch.dynamics.stopping import StopRule
+from laminar_torch.members import whole
 
 S = TypeVar("S")
 
@@ -55,7 +56,7 @@ def settle(
             now = advanced(now, later, stop, dt, steps)
         if recorder is not None and done % recorder.every == 0:
             recorder.record(done * dt, observe(now.state, (done - 1) * dt))
-        if least <= done < most and done % poll_every == 0 and bool(now.converged.all()):
+        if least <= done < most and done % poll_every == 0 and bool(whole(now.converged).all()):
             break
     return now
 
@@ -63,7 +64,7 @@ def settle(
 def unsettled(state: S) -> Settled[S]:
     """The state before any step."""
     first = tree_leaves(state)[0]
-    converged = torch.zeros(len(first), dtype=torch.bool, device=first.device)
+    converged = first.new_zeros(len(first), dtype=torch.bool)
     return Settled(state, converged, torch.zeros_like(converged, dtype=torch.int64))
 
 

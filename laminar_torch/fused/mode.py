@@ -13,12 +13,13 @@ from torch.autograd import forward_ad
 
 from laminar_torch.errors import first_line
 from laminar_torch.fused.tracing import Traced
+from laminar_torch.members import PerMember
 
 _TUNED = ContextVar("tuned", default=False)
 _LASTING = ContextVar("lasting", default=False)
 _MANY_WEIGHTS = 2**26
 # A subclass may mean anything by its data.
-PLAIN_TENSORS: tuple[type, ...] = (Tensor, nn.Parameter)
+PLAIN_TENSORS: tuple[type, ...] = (Tensor, nn.Parameter, PerMember)
 
 
 @contextmanager

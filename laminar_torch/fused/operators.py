@@ -17,6 +17,7 @@ from laminar_torch.fused import mode
 from laminar_torch.fused.graph import STATE, Graph, Place, Sum
 from laminar_torch.fused.tracing import Traced
 from laminar_torch.fused.wiring import Disc, Field, Stencil, Wiring
+from laminar_torch.members import PerMember, count_in, one_batch, own_batches, whole
 
 
 class Lesson(NamedTuple):
@@ -49,6 +50,11 @@ def propagate(
     if isinstance(source, Traced):
         members_of(weights[0], wiring, 0)
         return source.tracer.propagate(wiring, source, weights, targets)
+    if count := count_in(source, weights[0], targets):
+        shape = len(source), wiring.targets, *wiring.target
+        mask = None if targets is None else one_batch(targets.expand(shape), count)
+        sums = propagate(wiring, one_batch(source, count), [*map(whole, weights)], mask)
+        return own_batches(sums, count)
     shape = len(source), wiring.targets, *wiring.target
     members = members_of(weights[0], wiring, len(source)) > 0
     masks = [] if targets is None else [targets.to(source).expand(shape)]
@@ -80,6 +86,9 @@ def coactivity(
     wiring: Stencil, window: Tensor, pre: Tensor, post: Tensor, members: int
 ) -> tuple[Tensor, Tensor, Tensor]:
     """⟨pre · post⟩ within the `window`, ⟨pre⟩ at each tap, and ⟨post⟩."""
+    if count := count_in(pre, post):
+        means = coactivity(wiring, window, one_batch(pre, count), one_batch(post, count), count)
+        return PerMember(means[0]), PerMember(means[1]), PerMember(means[2])
     leading, (targets, sources, *taps) = [members] * (members > 0), wiring.weight_shape
     shapes = wiring.weight_shape, (1, sources, *taps), (targets, 1, 1, 1)
     product, mean_pre, mean_post = (pre.new_empty(*leading, *shape) for shape in shapes)
@@ -93,7 +102,7 @@ def hebbian(lessons: Sequence[Lesson], rate: float | Tensor, power: int, root: b
     lessons, members = zip(*map(_checked, lessons), strict=True)
     if len(set(members)) > 1:
         raise InputError("expected jointly normalised fields to have the same members")
-    mode.target(lessons[0].weight).hebbian(lessons, members[0], rate, power, root)
+    mode.target(lessons[0].weight).hebbian(lessons, members[0], _each(rate), power, root)
 
 
 def track(
@@ -107,10 +116,19 @@ def track(
 ) -> None:
     """An Euler step of `optim.Instar` or `ConservingInstar`, for the active owners of windows."""
     lesson, members = _checked(lesson)
-    mode.target(lesson.weight).track(lesson, members, disc, gaps, rate, gain, minimum, conserving)
+    law = _each(rate), _each(gain), minimum, conserving
+    mode.target(lesson.weight).track(lesson, members, disc, gaps, *law)
+
+
+def _each(number: float | Tensor) -> float | Tensor:
+    return whole(number) if isinstance(number, Tensor) else number
 
 
 def _checked(lesson: Lesson) -> tuple[Lesson, int]:
+    if isinstance(lesson.weight, PerMember):
+        weight = lesson.weight.stacked
+        sheet, cells = (one_batch(each, len(weight)) for each in (lesson.sheet, lesson.cells))
+        lesson = lesson._replace(weight=weight, sheet=sheet, cells=cells)
     members = members_of(lesson.weight, lesson.wiring, len(lesson.sheet))
     if not lesson.weight.is_contiguous():
         lesson.weight.data = lesson.weight.data.contiguous()

@@ -4,17 +4,19 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_flatten, tree_leaves, tree_unflatten
+from torch.utils._pytree import tree_flatten, tree_leaves, tree_map, tree_unflatten
 
 from laminar_torch.dynamics.stopping import StopRule, population
 from laminar_torch.errors import InputError
 from laminar_torch.fused import mode
 from laminar_torch.fused.graph import STATE, Uncompilable
 from laminar_torch.fused.tracing import Shape, computed, trace
+from laminar_torch.members import PerMember, count_in, one_batch, own_batches, whole
 
 
 class Stopping(NamedTuple):
@@ -42,6 +44,9 @@ class Packing:
         return torch.cat([each.flatten(1) for each in leaves_of(tree)], 1)
 
     def unpacked(self, flat: Tensor, views: bool = False) -> Any:
+        if isinstance(flat, PerMember):
+            count, sheets = len(flat.stacked), self.unpacked(flat.stacked.flatten(0, 1), views)
+            return tree_map(lambda each: own_batches(each, count), sheets)
         batch, (stride, _), first = flat.shape[0], flat.stride(), flat.storage_offset()
         leaves = [
             flat.as_strided((batch, *shape), (stride, *strides), first + start)
@@ -58,7 +63,7 @@ class Packing:
         watched = numbered if stop.watch is None else population(numbered, stop.watch)
         least, most = map(int, stop.span(steps))
         own = tuple(spans[each] for each in tree_leaves(watched))
-        return Stopping(stop.tolerance * dt, stop.norm == "mean", least, most, own)
+        return Stopping(float(stop.tolerance * dt), stop.norm == "mean", least, most, own)
 
 
 class Program:
@@ -87,11 +92,17 @@ class Program:
         self.constants = self.constants.to(like.device)
         layout = traced.nodes, len(given.shapes), traced.members, sum(self.result.sizes)
         self.machine = mode.target(like).machine(*layout)
+        self.count = count_in(*tree_leaves((state, inputs)), *self.sources)
+        if self.count:
+            self.machine = ForMembers(self.machine, self.count)
 
     def buffers(self, batch: int, inputs: Any) -> list[Tensor]:
         """The constants, inputs and weights, as the machine reads them. It checks no bounds."""
-        given = leaves_of(inputs)
-        tensors = [each.contiguous() for each in (*given, *map(computed, self.weights))]
+        given, weights = leaves_of(inputs), map(computed, self.weights)
+        if self.count:
+            given = [one_batch(each, self.count) for each in given]
+            batch, weights = batch * self.count, map(whole, weights)
+        tensors = [each.contiguous() for each in (*given, *weights)]
         for each in (*given, *(tensors[number - STATE - 1] for number in self.members)):
             if batch % each.shape[0]:
                 raise InputError(f"{len(each)} members cannot share a batch of {batch} equally")
@@ -100,6 +111,30 @@ class Program:
     def __call__(self, state: Tensor, inputs: Any) -> Any:
         """The function's result on a packed state."""
         return self.result.unpacked(self.machine.run(state, self.buffers(len(state), inputs)))
+
+
+class ForMembers:
+    """A machine that takes the members' batches as one. `start` gives its settle under way."""
+
+    def __init__(self, machine: Any, count: int) -> None:
+        self.machine, self.count = machine, count
+
+    def run(self, state: Tensor, buffers: Sequence[Tensor]) -> Tensor:
+        return own_batches(self.machine.run(one_batch(state, self.count), buffers), self.count)
+
+    def settle(self, state: Tensor, *job: Any) -> list[Tensor]:
+        return self.parted(self.machine.settle(one_batch(state, self.count), *job))
+
+    def start(self, state: Tensor, *job: Any) -> Any:
+        under_way = self.machine.start(one_batch(state, self.count), *job)
+        return SimpleNamespace(
+            advance=under_way.advance,
+            stopped=under_way.stopped,
+            outcome=lambda: self.parted(under_way.outcome()),
+        )
+
+    def parted(self, batches: Sequence[Tensor]) -> list[Tensor]:
+        return [own_batches(each, self.count) for each in batches]
 
 
 def leaves_of(tree: Any) -> list[Any]:

@@ -16,8 +16,10 @@ from torch.utils._pytree import tree_leaves
 
 from laminar_torch.fused.cells import ARITHMETIC, LAYOUT, LOGIC, POOLING, Cells, plain_power
 from laminar_torch.fused.graph import CONSTANTS, STATE, Graph, Node, Place, Sum, Uncompilable
-from laminar_torch.fused.reading import IN_PYTHON, NoExports, reads_values
+from laminar_torch.fused.reading import IN_PYTHON, NoExports
 from laminar_torch.fused.wiring import Stencil, Wiring
+from laminar_torch.members import PerMember
+from laminar_torch.system.operations import reads_values
 
 Shape = tuple[int, ...]  # of one sample
 
@@ -291,6 +293,7 @@ class Tracer(TorchDispatchMode):
         if key not in self._buffers:
             self._buffers[key] = self.first_weight + len(self.weights)
             self.weights.append(origin)
+            self.members += [self._buffers[key]] * isinstance(tensor, PerMember)
         return self._buffers[key]
 
     def _origin(self, tensor: Tensor) -> tuple[Any, Tensor | Derived]:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from laminar_torch.dynamics import Recorder
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import DivergenceError
+from laminar_torch.members import PerMember
 
 # Shunting keeps activity near 1, and the weights track activity.
 LIMIT = 1e6
@@ -30,6 +31,8 @@ def check_weights(model: nn.Module) -> None:
 def size(state: Any) -> Tensor:
     """A bound on the state's largest activity, which is NaN if any is."""
     activities = [value for value in state if value.is_floating_point()]
+    if any(isinstance(each, PerMember) for each in activities):
+        return torch.stack([torch.linalg.vector_norm(each) for each in activities]).sum()
     return torch.stack(torch._foreach_norm(activities)).sum()
 
 

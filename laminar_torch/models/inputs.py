@@ -9,6 +9,7 @@ from torch import Tensor
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError
 from laminar_torch.fused.mode import is_transformed
+from laminar_torch.members import whole
 
 # A tensor, or a function from model time to one.
 Input = Tensor | Callable[[float], Tensor]
@@ -57,7 +58,7 @@ def check_values(values: Tensor, what: str, least: float | None = None) -> None:
     """Requires finite values. Under vmap, compile or export there are none to read."""
     if is_transformed() or values.is_meta:
         return
-    values = values.detach()
+    values = whole(values).detach()
     # A sum is finite only if every term is, and takes one operation.
     if not math.isfinite(values.sum().item()) and not values.isfinite().all():
         raise InputError(f"expected finite {what}, got NaN or infinity")

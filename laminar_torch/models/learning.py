@@ -42,21 +42,24 @@ class Course(NamedTuple):
 class Learner:
     """Teaches a model by its own laws."""
 
+    # Up to so many bytes of weights are copied before a replayed block, to find where it diverged.
+    most_backed_up = 2**26
+
     def __init__(self, model: "Circuit") -> None:
         self.model, self.plasticity = model, model.plasticity()
         self.laws = list(dict.fromkeys(each.law for each in self.plasticity.values()))
         self.taken = 0  # learning steps
         self.obstacle: str | None = None  # why the latest of them took a slower path than asked
         self._replay: Any = None
-        self._replays_the_definition = False
-        self._restless = self._compiles = self._is_direct = False
+        self.replays_the_definition = False
+        self.is_restless = self._compiles = self._is_direct = False
         self._check_at: int | None = None
 
     def take(self, fused: bool, compiled: bool) -> None:
         """Chooses its path. Compiling the definition means replaying it, on a GPU."""
         self.model.backend = "auto" if fused else "torch"
         self.model.compile_step = None if compiled and fused else False
-        self._replays_the_definition = compiled
+        self.replays_the_definition = compiled
 
     @torch.no_grad()
     def settled(self, images: Tensor, course: Course) -> Any:
@@ -82,9 +85,8 @@ class Learner:
             self.obstacle = self.look_at_the_model()
             self._is_direct = self.obstacle is None
             if self.obstacle is None:
-                self.model.check(batches.flatten(0, 1))
-                inputs.check_kind(batches, self.model.like, "images")
-            replays = self.model.backend != "torch" or self._replays_the_definition
+                self.check_images(batches)
+            replays = self.model.backend != "torch" or self.replays_the_definition
             if self.obstacle is None and replays and mode.has_graphs(batches):
                 from laminar_torch.models.replay import Replay
 
@@ -102,20 +104,35 @@ class Learner:
         model.programs.refresh(model)
         self._compiles = model.compile_step is not False and model.runs_fused()
         self._check_at = self.taken + 1
-        return "the model changes itself as it learns" if self._restless else None
+        return "the model changes itself as it learns" if self.is_restless else None
 
     def careful_step(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
         """A step that is refused, before any law acts, if the activity has run away."""
         call = self.call(images, course)
         direct = self._is_direct
         state = self.model.settled(*self.start(images, course)) if direct else call()
-        divergence.check_activity(self.model, state, call)
+        self.check_state(state, call)
         steps = self.teach(state, course, exchange)
         self.taken += 1
         if direct and self.taken == self._check_at:
-            self._restless = not self.model.programs.is_current(self.model)
-            self._is_direct = not self._restless
+            self.is_restless = not self.model.programs.is_current(self.model)
+            self._is_direct = not self.is_restless
+        return self.mean_of(steps)
+
+    def check_images(self, batches: Tensor) -> None:
+        self.model.check(batches.flatten(0, 1))
+        inputs.check_kind(batches, self.model.like, "images")
+
+    def check_state(self, state: Any, call: Callable[..., Any]) -> None:
+        divergence.check_activity(self.model, state, call)
+
+    def mean_of(self, steps: Tensor) -> float:
         return sum(steps.tolist()) / len(steps)
+
+    def read_tally(self, tally: Tensor) -> tuple[float, bool]:
+        """The settling steps of a replayed block, and whether it ran away."""
+        steps, diverged = tally.tolist()
+        return steps, diverged > 0
 
     def call(self, images: Tensor, course: Course) -> Callable[..., Any]:
         """The model's own call on those images, which takes further options."""

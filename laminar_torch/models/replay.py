@@ -15,12 +15,10 @@ from torch.utils._pytree import tree_leaves, tree_map
 from laminar_torch.dynamics.settling import Settled, advanced, has_stopped, unsettled
 from laminar_torch.errors import DivergenceError, first_line
 from laminar_torch.fused.cuda import graphs
+from laminar_torch.members import whole
 from laminar_torch.models import divergence, stepping
 from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.learning import Course, Exchange, Learner
-
-# Up to so many bytes of weights are copied before each block, to find where it diverged.
-_BACKED_UP = 2**26
 
 
 class Replay:
@@ -52,7 +50,7 @@ class Replay:
             meanwhile()
             return total / done
         weights = [each.weight for each in learner.plasticity.values()]
-        small = exchange is None and sum(each.nbytes for each in weights) <= _BACKED_UP
+        small = exchange is None and sum(each.nbytes for each in weights) <= learner.most_backed_up
         before = [each.clone() for each in weights] if small else None
         assert self.graphs is not None
         self.graphs.tally.zero_()
@@ -60,7 +58,7 @@ class Replay:
             self.graphs.step(images, exchange)
             learner.taken += 1
         meanwhile()
-        steps, diverged = self.graphs.tally.tolist()
+        steps, diverged = learner.read_tally(self.graphs.tally)
         if diverged and before is not None:
             torch._foreach_copy_(weights, before)
             learner.taken = taken + done
@@ -102,7 +100,7 @@ class Replay:
                 settling.advance(1)
                 settling.state()
         state = self.model.settled(*started)
-        divergence.check_activity(self.model, state, learner.call(images, course))
+        learner.check_state(state, learner.call(images, course))
         if exchange is None:
             with watch:
                 steps = learner.teach(state, course)
@@ -114,7 +112,7 @@ class Replay:
             self.obstacle = "a law keeps a count or a new tensor from step to step"
         if not self.model.programs.is_current(self.model):
             self.obstacle = "the model changes itself as it learns"
-        return float(steps.float().mean())
+        return learner.mean_of(steps)
 
     def _law_settings(self) -> list[Any]:
         """What the laws hold in Python: a graph would keep it as it was."""
@@ -149,7 +147,7 @@ class Graphs:
             self.settling.advance(graphs.STRETCH)
         with camera.graph() as self.last:
             self._end(self.settling.state())
-        self.watcher = graphs.LateMask(self.settling.stopped)
+        self.watcher = graphs.LateMask(whole(self.settling.stopped).view(-1))
 
     def _end(self, state: Any) -> None:
         self.state = state

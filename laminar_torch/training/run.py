@@ -16,12 +16,12 @@ from laminar_torch.errors import CheckpointError, InputError
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.models.divergence import check_weights
 from laminar_torch.models.learning import Course, Learner
+from laminar_torch.optim.storing import restore_laws, stored_laws
 from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.system.memory import require_memory
 from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.curriculum import Block, Curriculum, Span, scheduled
 from laminar_torch.training.exchange import ALONE
-from laminar_torch.training.laws import restore_laws, stored_laws
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from laminar_torch.fused.reading import reads_values
+from laminar_torch.system.operations import reads_values
 
 # The settling steps between two looks at the mask. Up to twice as many are taken for nothing.
 STRETCH = 3

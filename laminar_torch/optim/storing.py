@@ -6,7 +6,7 @@ from typing import Any
 from torch import nn
 
 from laminar_torch.errors import CheckpointError
-from laminar_torch.optim import LocalLaw
+from laminar_torch.optim.law import LocalLaw
 
 
 def stored_laws(model: nn.Module, laws: Sequence[LocalLaw]) -> dict[str, dict[str, Any]]:

@@ -1,0 +1,37 @@
+"""Models that are small enough for Triton's interpreter, each with its batches and stop rule."""
+
+import torch
+
+import laminar_torch as lt
+from laminar_torch.models import Columns, Laminart, Lissom, Photos, Slissom
+
+QUICK = lt.StopRule(tolerance=0.03, min_steps=2, max_steps=12)
+
+
+def small_laminart():
+    sizes = {"layer23.diameter": 3, "layer4.diameter": 3, "layer4_interneurons.diameter": 3}
+    model = Laminart.build({**sizes, "integration.method": "exponential_euler"})
+    for weight in model.parameters():
+        weight.uniform_(0, 0.3)
+    return model, 2 * torch.rand(4, 1, 1, 3, 4), QUICK
+
+
+def small_lissom():
+    model = Lissom.build({"size": [4, 5], "retina": 4, "settling_steps": 3, "afferent.radius": 2})
+    return model, torch.rand(4, 1, *model.input_shape), None
+
+
+def small_columns():
+    radii = dict.fromkeys(("lgn_radius", "vertical_radius", "horizontal_radius"), 1)
+    model = Columns.build({"size": 3, "presentation": 0.1, "lgn.threshold": 0.01, **radii})
+    model.lgn_to_subplate.weight.mul_(20)
+    return model, 9 * torch.rand(4, 1, 2, 3, 3) ** 4, None
+
+
+def small_slissom():
+    return Slissom.build({"size": 4, "settling_steps": 4}), torch.ones(4, 1, 1, 4, 4), None
+
+
+def small_photos():
+    model = Photos.build({"orientations": 2, "layer23.diameter": 3, "simple.threshold": 0})
+    return model, torch.rand(4, 2, 3, 9, 8), QUICK
