@@ -12,6 +12,7 @@ from laminar_torch import (
     optim,
     stimuli,
 )
+from laminar_torch.analysis.sweeps import load_sweep
 from laminar_torch.checkpoint import load, save
 from laminar_torch.dynamics import Recorder, StopRule
 from laminar_torch.errors import (
@@ -43,6 +44,7 @@ __all__ = [
     "dynamics",
     "layers",
     "load",
+    "load_sweep",
     "models",
     "optim",
     "read_image",

@@ -39,6 +39,7 @@ from laminar_torch.analysis.rhythms import (
 )
 from laminar_torch.analysis.ridges import boundaries, thin_boundaries
 from laminar_torch.analysis.segmentation import Segmentation, segment, synchronous_groups
+from laminar_torch.analysis.sweeps import estimate
 from laminar_torch.analysis.tiles import settle_in_tiles
 
 __all__ = [
@@ -56,6 +57,7 @@ __all__ = [
     "column_spacing",
     "correlations",
     "cross_correlation",
+    "estimate",
     "frequency",
     "gap_response",
     "iso_orientation_share",

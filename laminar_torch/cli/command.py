@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import functools
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -37,6 +38,8 @@ class Command(NamedTuple):
     task: Callable[[dict[str, Any], list[str]], Measures | None]
     # The keys that a sweep's job may change and still go on from its folder.
     incidental: tuple[str, ...] = ()
+    # Does several of a sweep's jobs in one process; see `cli.sweep.pack.Pack`.
+    together: Callable[[Any], None] | None = None
 
     def main(self, arguments: Sequence[str] | None = None) -> None:
         """Failure exits with one line on stderr. `arguments` default to the process's own."""
@@ -98,7 +101,7 @@ class Task:
         check_none_is_hidden(hydra.runtime, self.named_config)
         plain = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
         config = cast(dict[str, Any], plain)
-        shipped: Any = OmegaConf.to_container(OmegaConf.load(CONF / f"{self.command.name}.yaml"))
+        shipped = dict(_shipped_config(self.command.name))
         listed = shipped.pop("defaults", ())
         groups = {key: value for each in listed if each != "_self_" for key, value in each.items()}
         for key in sorted((shipped.keys() | groups.keys()) - config.keys() - {"hydra"}):
@@ -113,3 +116,8 @@ class Task:
         values = flatten({key: value for key, value in config.items() if key != "stage"})
         given += [key for key, value in values.items() if value != shipped.get(key)]
         return config, list(dict.fromkeys(given))
+
+
+@functools.cache
+def _shipped_config(name: str) -> Any:
+    return OmegaConf.to_container(OmegaConf.load(CONF / f"{name}.yaml"))

@@ -64,16 +64,21 @@ def errors_as_one_line() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(141) from None
     except Exception as error:
-        if not (isinstance(error, _PROBLEMS) or is_out_of_memory(error)):
+        if not is_foreseen(error):
             raise
-        print(f"error: {_one_line(error)}", file=sys.stderr)
+        print(f"error: {one_line(error)}", file=sys.stderr)
         raise SystemExit(1) from None
     except KeyboardInterrupt as stop:
         print("interrupted", file=sys.stderr)
         raise SystemExit(143 if isinstance(stop, Terminated) else 130) from None
 
 
-def _one_line(error: Exception) -> str:
+def is_foreseen(error: Exception) -> bool:
+    """Whether `one_line` says enough. Any other error is a fault, and has its traceback."""
+    return isinstance(error, _PROBLEMS) or is_out_of_memory(error)
+
+
+def one_line(error: Exception) -> str:
     if isinstance(error, MissingConfigException) and "submitit" in str(error.missing_cfg_file):
         return "that launcher is not installed; run: pip install 'laminar-torch[slurm]'"
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
@@ -92,7 +97,7 @@ def _one_line(error: Exception) -> str:
             return f"{where}{error.strerror}; make room there, or choose another place"
         return f"{where}{error.strerror or error}; check the path and its permissions"
     if isinstance(error, HydraException) and error.__cause__ and not str(error).strip():
-        return _one_line(error.__cause__)  # type: ignore[arg-type]
+        return one_line(error.__cause__)  # type: ignore[arg-type]
     first, *rest = str(error).strip().replace("++", "").splitlines() or [type(error).__name__]
     if isinstance(error, InterpolationResolutionError | GrammarParseError):
         return rf"{first}; if a path holds ${{ write it as \${{, inside single quotes"

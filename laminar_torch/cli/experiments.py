@@ -17,6 +17,7 @@ from laminar_torch.experiments import Curve, Plot, Subject, read_curves
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.experiments.nursery import Nursery
 from laminar_torch.experiments.outcomes import Outcome, run_experiment
+from laminar_torch.experiments.subject import together
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting import REPORT_FILES, results
 from laminar_torch.reporting.report import write_report
@@ -64,6 +65,7 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
             model.to(choose_device(request.trainer, suited))
             # An experiment may ask for gradients, so `fused` means wherever it can run.
             model.backend = "torch" if request.backend == "torch" else "auto"
+        cohorts[name] = together(cohorts[name])
     outcomes, commands = list[Outcome](), dict[str, str]()
     sources = defaultdict[str, dict[str, None]](dict)
 

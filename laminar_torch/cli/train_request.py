@@ -51,7 +51,7 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
         config["stage"]["preset"] = config["preset"]
         given = ["stage.preset" if key == "preset" else key for key in given]
     values = {part: {key: config[key] for key in names[part] & config.keys()} for part in parts}
-    execution = from_plain(Execution, values[Execution])
+    execution = read_execution(config)
     ends = from_plain(_Ends, values[_Ends])
     out = Path(ends.out).expanduser() if ends.out else None
     _anchor_paths({key: config[key] for key in ("stage", "data")})
@@ -78,6 +78,11 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
     if out is None and saved.path.name == "last.ckpt":
         out = saved.path.parent
     return TrainRequest(development, execution, out, ends.experiment, saved)
+
+
+def read_execution(config: dict[str, Any]) -> Execution:
+    names = (field.name for field in dataclasses.fields(Execution))
+    return from_plain(Execution, {name: config[name] for name in names if name in config})
 
 
 def _check_data_is_taken(development: Development, given: list[str]) -> None:

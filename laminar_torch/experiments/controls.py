@@ -40,7 +40,7 @@ class Sham(Subject):
 
 def sham(text: str, *held: str) -> Control:
     """The control for an experiment that intervenes by itself, and looks out for a `Sham`."""
-    return replaced(text, lambda s: Sham(s.model, s.seed, s.training, s.overrides, s, held))
+    return replaced(text, lambda s: Sham(**vars(s), origin=s, held=held))
 
 
 def cut(*pathways: str, text: str | None = None) -> Control:

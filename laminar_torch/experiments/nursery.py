@@ -1,6 +1,7 @@
 """Models developed afresh, for `seeds=`."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import logging
@@ -10,13 +11,15 @@ from typing import Any
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.errors import InputError
+from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.system.code import code_digests
 from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Development, Execution
+from laminar_torch.training.curriculum import Sources
+from laminar_torch.training.packing import in_waves
 from laminar_torch.training.run import Run, read_training
 
 log = logging.getLogger(__name__)
@@ -37,13 +40,12 @@ class Nursery:
         if not saved.weights:  # nothing develops, so only the random stimuli differ
             return [Subject.of(saved, overrides, seed) for seed in range(seeds)]
         if paper.developed_from is None:
-            params = to_plain(saved.read_parameters(overrides))
-            grown = [self.develop(saved, params, seed) for seed in range(seeds)]
+            grown = self.develop(saved, to_plain(saved.read_parameters(overrides)), seeds)
             return [Subject.of(each, overrides, seed) for seed, each in enumerate(grown)]
         model = saved.build(overrides)
         name, rebuild = paper.developed_from
         source = checkpoint.read(checkpoint.default(name))
-        grown = [self.develop(source, to_plain(source.read_parameters()), n) for n in range(seeds)]
+        grown = self.develop(source, to_plain(source.read_parameters()), seeds)
         return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
 
     def printed(
@@ -55,13 +57,11 @@ class Nursery:
         stage = read_training(saved)[0].stage
         if "printed" not in stage.presets.keys() - {stage.preset}:
             return None
-        return Subject.of(self.develop(saved, dict(overrides), 0, "printed"), overrides)
+        return Subject.of(self.develop(saved, dict(overrides), 1, "printed")[0], overrides)
 
     def develop(
-        self, like: Checkpoint, parameters: dict[str, Any], seed: int, preset: str | None = None
-    ) -> Checkpoint:
-        from laminar_torch.training.fit import fit
-
+        self, like: Checkpoint, parameters: dict[str, Any], seeds: int, preset: str | None = None
+    ) -> list[Checkpoint]:
         development = read_training(like)[0]
         stage = development.stage
         stage = dataclasses.replace(stage, after=None, preset=preset or stage.preset)
@@ -75,24 +75,50 @@ class Nursery:
         }
         fraction = self.fraction or development.fraction
         development = dataclasses.replace(
-            development, stage=stage, seed=seed, fraction=fraction, model=parameters
+            development, stage=stage, fraction=fraction, model=parameters
         )
-        folder = self.folder / f"{development.stage.name}_seed{seed}_{_digest(development)}"
-        last = folder / "last.ckpt"
-        run = Run.resumed(checkpoint.read(last)) if last.exists() else Run.new(development)
-        if not run.finished:
-            log.info("Developing seed %d of %s in %s", seed, development.stage.name, folder)
-            folder.mkdir(parents=True, exist_ok=True)
-            if fit(run, self.execution, folder):
-                raise KeyboardInterrupt
-            if not run.finished:
-                raise InputError(
-                    f"a trainer limit stopped seed {seed} at image {run.record.images}; "
-                    "run this again with the same out=, and any max_steps raised"
-                )
-        return checkpoint.read(last)
+        code = list(code_digests(loaded_plugins()).values())
+        seeded = (dataclasses.replace(development, seed=seed) for seed in range(seeds))
+        named = {f"{stage.name}_seed{e.seed}_{_digest(to_plain(e), code)}": e for e in seeded}
+        self._grow(named)
+        return [checkpoint.read(self.folder / name / "last.ckpt") for name in named]
+
+    def _grow(self, named: dict[str, Development]) -> None:
+        from laminar_torch.training.ensemble_keeper import recover
+
+        home, sources = self.folder / "ensembles" / _digest(*named), Sources()
+        home.mkdir(parents=True, exist_ok=True)
+        recover(home, [self.folder / name for name in named])
+
+        def unfinished(name: str) -> Run | None:
+            last = self.folder / name / "last.ckpt"
+            if not last.exists():
+                return Run.new(named[name], None, sources)
+            run = Run.resumed(checkpoint.read(last), sources)
+            return None if run.finished else run
+
+        makers = {name: functools.partial(unfinished, name) for name in named}
+        for wave in filter(None, in_waves(makers, self.execution, home)):
+            self._fit(list(wave.values()), [self.folder / name for name in wave], home)
+
+    def _fit(self, runs: list[Run], folders: list[Path], home: Path) -> None:
+        from laminar_torch.training.fit import fit_ensemble
+
+        seeds, name = [run.development.seed for run in runs], runs[0].development.stage.name
+        log.info("Developing seed %s of %s in %s", ", ".join(map(str, seeds)), name, self.folder)
+        signal, failures = fit_ensemble(runs, self.execution, folders, home)
+        if signal:
+            raise KeyboardInterrupt
+        for number, error in sorted(failures.items()):
+            if isinstance(error, LaminarError):
+                raise type(error)(f"seed {seeds[number]}: {error}")
+            raise error
+        for run in (run for run in runs if not run.finished):
+            raise InputError(
+                f"a trainer limit stopped seed {run.development.seed} at image "
+                f"{run.record.images}; run this again with the same out=, and any max_steps raised"
+            )
 
 
-def _digest(development: Development) -> str:
-    deciding = to_plain(development), list(code_digests(loaded_plugins()).values())
+def _digest(*deciding: Any) -> str:
     return hashlib.sha256(json.dumps(deciding).encode()).hexdigest()[:8]

@@ -55,6 +55,9 @@ class Learner:
         self.is_restless = self._compiles = self._is_direct = False
         self._check_at: int | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_replay": None}  # its graphs are of this very model
+
     def take(self, fused: bool, compiled: bool) -> None:
         """Chooses its path. Compiling the definition means replaying it, on a GPU."""
         self.model.backend = "auto" if fused else "torch"

@@ -1,24 +1,44 @@
-"""One picture of a training run: its kernels, and every measure over time."""
+"""The end of a training run: its metrics, and one picture of its kernels and its history."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 from torch import Tensor
 
 from laminar_torch.analysis.pictures import kernel_picture
-from laminar_torch.system.files import atomic_write
+from laminar_torch.system.files import atomic_write, write_text
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.run import Record, Run
 
 _SQUARES_PER_ROW, _PLOTS_PER_ROW = 8, 5
 
 
+def metrics(run: Run) -> dict[str, Any]:
+    record = run.record
+    latest = record.history[-1] if record.history else {}
+    return latest | {
+        "images": record.images,
+        "seconds": record.seconds,
+        "backend": record.backend,
+        "compiled": record.compiled,
+        "device": record.device,
+    }
+
+
+def write_results(run: Run, folder: Path) -> None:
+    text = json.dumps(metrics(run) | {"finished": run.finished}, indent=2)
+    write_text(folder / "metrics.json", text + "\n")
+    if run.record.history:
+        write_summary(run, folder / "summary.png")
+
+
 def write_summary(run: Run, path: Path) -> None:
     """Draws the model as it stands, above the history of the run."""
+    from matplotlib.figure import Figure
+
     monitor, record = monitor_for(run), run.record
     pictures = {
         f"{name} (peak {float(kernel.abs().max()):.3g})": kernel_picture(kernel)
@@ -55,6 +75,8 @@ def write_summary(run: Run, path: Path) -> None:
 
 
 def _history(axes: Any, record: Record, group: str, tags: list[str]) -> None:
+    from matplotlib.ticker import EngFormatter
+
     for tag in sorted(tags):
         points = [(row["images"], row[tag]) for row in record.history if tag in row]
         axes.plot(*zip(*points, strict=True), label=tag.partition("/")[2])

@@ -170,4 +170,4 @@ class Execution:
     trainer: TrainerOptions = TrainerOptions()
     checkpoints: Whole = 20
     snapshots: Whole = 0
-    reports: Count = 100
+    reports: Count | None = None  # None leaves it to a rule

@@ -16,6 +16,9 @@ from laminar_torch.stimuli import Source, make_source
 from laminar_torch.training.config import Development
 from laminar_torch.training.exchange import ALONE, Rank
 
+# By their settings. Runs that are given one such dict read a folder of pictures only once.
+Sources = dict[str, Source]
+
 
 class Span(NamedTuple):
     """A phase, placed in the run: it shows images `start` to `end`."""
@@ -66,6 +69,7 @@ class Curriculum:
         model: Circuit,
         kernels: Collection[str],
         stimuli: Mapping[str, Mapping[str, Any]],
+        sources: Sources,
     ) -> None:
         self.seed, self.batch_size = development.seed, development.batch_size
         self.spans: list[Span] = []
@@ -85,6 +89,7 @@ class Curriculum:
                 changes = {key: held.get(key, value) for key, value in phase.parameters.items()}
                 first = self.total if phase.stream is None else phase.stream << 40
                 settings = {"name": phase.stimulus["name"], **to_plain(source)}
+                source = sources.setdefault(repr(settings), source)
                 span = Span(name, self.total, end, source, plastic, changes, first, settings)
                 self.spans.append(span)
                 self.total = end
@@ -96,6 +101,13 @@ class Curriculum:
 
     def blocks(self, shown: int, max_steps: int = -1, rank: Rank = ALONE) -> Iterator[Block]:
         """What remains after `shown` images, up to the run's step `max_steps` if that is not −1."""
+        for span, indices, size in self.places(shown, max_steps, rank):
+            yield Block(span.source.batch(self.seed, indices), span, size)
+
+    def places(
+        self, shown: int, max_steps: int = -1, rank: Rank = ALONE
+    ) -> Iterator[tuple[Span, range, int]]:
+        """Each of `blocks`, with its images' numbers in place of the images."""
         # A short run has short blocks, so that it still has its checkpoints and reports.
         size = max(min(BLOCK_IMAGES, self.total // 100) // self.batch_size, 1) * self.batch_size
         done = (min(max(shown, span.start), span.end) - span.start for span in self.spans)
@@ -108,9 +120,19 @@ class Curriculum:
                 # Each rank draws as many as the others, even past the end of the phase.
                 first, each = span.first_index + shown - span.start, -((shown - end) // rank.size)
                 own = range(first + rank.number, first + each * rank.size, rank.size)
-                yield Block(span.source.batch(self.seed, own), span, end - shown)
+                yield span, own, end - shown
                 steps_left -= math.ceil((end - shown) / self.batch_size)
                 shown = end
+
+    def stretches(self, shown: int, images: int) -> Iterator[tuple[int, int]]:
+        """A block as runs of steps with nothing due between them: how many, and of what size."""
+        end = shown + images
+        while shown < end:
+            size = min(self.batch_size, end - shown)
+            due = min([end, *(time for time in self.changes if time > shown)])
+            count = min((end - shown) // size, -((shown - due) // size))
+            yield count, size
+            shown += count * size
 
 
 class Ahead(Iterator[Block]):

@@ -1,24 +1,37 @@
-"""Carries a run forward under Lightning."""
+"""Carries a run, or an ensemble of them, forward under Lightning."""
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import torch
 from lightning.pytorch import Callback, Trainer
 
 from laminar_torch.connections.precision import exact_float32
-from laminar_torch.errors import RankError
-from laminar_torch.training.callbacks import Consensus, Supervisor
+from laminar_torch.errors import InputError, RankError
+from laminar_torch.system.memory import PROCESS_BYTES, host_memory
+from laminar_torch.training.callbacks import REPORTS, Consensus, Supervisor
 from laminar_torch.training.config import Execution
+from laminar_torch.training.crew import Crew
 from laminar_torch.training.curriculum import Ahead
+from laminar_torch.training.devices import FEWEST_TO_CALL, synapses
+from laminar_torch.training.ensemble import EnsembleRun, alike
+from laminar_torch.training.ensemble_keeper import AtEnd, EnsembleKeeper
 from laminar_torch.training.interruption import Interruption
+from laminar_torch.training.keeper import LAST, Chores, Keeper
 from laminar_torch.training.module import DevelopmentModule
-from laminar_torch.training.paths import prepare
+from laminar_torch.training.monitor import monitor_for
+from laminar_torch.training.paths import may_share_a_step, prepare, prepare_alike
 from laminar_torch.training.ranks import with_followers
 from laminar_torch.training.run import Run
 from laminar_torch.training.strategy import KnownRank, LocalLearningDDP
+
+# With more than so many members on a GPU, measuring them would take longer than their steps.
+_MANY_MEMBERS, _REPORTS_OF_MANY = 8, 20
+_PICTURES = 10  # TensorBoard shows no more of a run
 
 
 def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | None:
@@ -27,20 +40,82 @@ def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | Non
     Returns that signal, if any. Given a folder, it writes checkpoints and TensorBoard logs there.
     """
     device = prepare(run, execution)
-    with (
-        Interruption() as interruption,
-        with_followers(run, execution, device, folder),
-        closing(Supervisor(run, execution, folder, interruption)) as supervisor,
-    ):
-        try:
-            run_trainer(run, execution, [supervisor])
-        except RankError:  # raised before any law steps, so the weights are whole
-            supervisor.save("last.ckpt")
-            raise
+    with Interruption() as interruption, with_followers(run, execution, device, folder):
+        attend = Keeper(run, folder).attend
+        with closing(Supervisor(run, execution, attend, interruption)) as supervisor:
+            try:
+                run_trainer(run, execution, [supervisor])
+            except RankError:  # raised before any law steps, so the weights are whole
+                supervisor.attend(Chores(checkpoint=LAST))
+                raise
     return interruption.signal
 
 
-def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> None:
+class Ending(NamedTuple):
+    signal: int | None
+    failures: dict[int, Exception]  # by the run's place in the list
+
+
+def fit_ensemble(
+    runs: Sequence[Run],
+    execution: Execution,
+    folders: Sequence[Path] | None = None,
+    home: Path | None = None,
+    at_end: AtEnd | None = None,
+) -> Ending:
+    """`fit`, for several runs together. One that fails stops alone, and is named in the result.
+
+    Given a `home`, it commits their checkpoints together, and logs their spread there.
+    `at_end` is called on each of the others, with its folder.
+    """
+    if execution.trainer.ranks > 1:
+        raise InputError("an ensemble runs on one device; leave trainer.devices at 1")
+    failures: dict[int, Exception] = {}
+    with Interruption() as interruption:
+        for group in alike(runs):
+            if interruption.signal is None:
+                own = [runs[n] for n in group], [folders and folders[n] for n in group]
+                failed = _fit_alike(*own, execution, home, at_end, interruption)
+                failures |= {group[number]: error for number, error in failed.items()}
+    return Ending(interruption.signal, failures)
+
+
+def _fit_alike(
+    runs: list[Run],
+    folders: list[Any],
+    execution: Execution,
+    home: Path | None,
+    at_end: AtEnd | None,
+    interruption: Interruption,
+) -> dict[int, Exception]:
+    prepare_alike(runs, execution)
+    may_stack = may_share_a_step(runs)
+    is_large = may_stack and len(runs) > _MANY_MEMBERS
+    with closing(_crew_for(runs) if is_large else Crew()) as crew:
+        ensemble = EnsembleRun(runs, crew, may_stack)
+        keeper = EnsembleKeeper(ensemble, folders, home)
+        often = _REPORTS_OF_MANY if is_large else REPORTS, _PICTURES
+        with closing(Supervisor(runs[0], execution, keeper.attend, interruption, *often)) as watch:
+            if not runs[0].finished:
+                run_trainer(ensemble, execution, [watch])
+        ensemble.lockstep.dissolve()
+        for run in runs:
+            run.model.cpu()  # as Lightning leaves a lone one
+        if at_end:
+            keeper.conclude(at_end)
+    return ensemble.failures
+
+
+def _crew_for(runs: list[Run]) -> Crew:
+    """None where each worker would read a folder of pictures again, or measure a large model."""
+    run = runs[0]
+    if run.record.data_fingerprint or synapses(run.model, run.image_size) >= FEWEST_TO_CALL:
+        return Crew()
+    fitting = int(host_memory() / (3 * PROCESS_BYTES))
+    return Crew(min(torch.get_num_threads() - 1, len(runs) // 2, fitting), monitor_for(run))
+
+
+def run_trainer(run: Run | EnsembleRun, execution: Execution, callbacks: list[Callback]) -> None:
     """What every rank does, once the model is on its device."""
     options, device, rank = execution.trainer, run.model.like.device, run.rank
     with _quiet_lightning(), exact_float32(run.model.like):
@@ -57,7 +132,7 @@ def run_trainer(run: Run, execution: Execution, callbacks: list[Callback]) -> No
             enable_model_summary=False,
             enable_progress_bar=False,
         )
-        blocks = Ahead(run.curriculum.blocks(run.record.images, options.max_steps, rank), device)
+        blocks = Ahead(run.blocks(options.max_steps), device)
         # Its SIGTERM handler broadcasts from within a step, which would put the ranks out of step.
         trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
         try:

@@ -7,6 +7,7 @@ from lightning.pytorch import LightningModule
 
 from laminar_torch.optim import LocalLaw
 from laminar_torch.training.curriculum import Ahead, Block
+from laminar_torch.training.ensemble import EnsembleRun
 from laminar_torch.training.run import Run
 
 
@@ -16,7 +17,7 @@ class DevelopmentModule(LightningModule):
     A run's clock is its count of images. Lightning's `global_step` is not used, and stays 0.
     """
 
-    def __init__(self, run: Run, blocks: Ahead) -> None:
+    def __init__(self, run: Run | EnsembleRun, blocks: Ahead) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.run, self.blocks = run, blocks

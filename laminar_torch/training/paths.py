@@ -1,6 +1,7 @@
 """Where and how a run takes its learning steps. Its record keeps the choice for a resume."""
 
 import logging
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -29,9 +30,9 @@ class Path(NamedTuple):
         return "the torch backend" + (", replayed as graphs" if self.compiled else "")
 
 
-def prepare(run: Run, execution: Execution, rank: int = 0) -> torch.device:
+def prepare(run: Run, execution: Execution, rank: int = 0, members: int = 1) -> torch.device:
     """Puts the model on its device, and chooses its path. Other ranks take that of rank 0."""
-    device = _device(run, execution, rank)
+    device = _device(run, execution, rank, members)
     ranks, batch_size = execution.trainer.ranks, run.development.batch_size
     if batch_size % ranks:
         raise InputError(
@@ -47,7 +48,7 @@ def prepare(run: Run, execution: Execution, rank: int = 0) -> torch.device:
     run.model.to(device)
     record, earlier = run.record, (run.record.device, path_of(run))
     if rank == 0 and run.prepared != (execution, device):
-        path = _verified(run, _wanted(run, execution, device), device)
+        path = _verified(run, _wanted(run, execution, device, members), device)
         if record.images and (device.type, path) != earlier:
             log.warning("this run began on %s with %s; rounding will differ", *earlier)
         record.backend, record.compiled = "fused" if path.fused else "torch", path.compiled
@@ -56,26 +57,48 @@ def prepare(run: Run, execution: Execution, rank: int = 0) -> torch.device:
     return device
 
 
+def prepare_alike(runs: Sequence[Run], execution: Execution) -> None:
+    """`prepare` for an ensemble's members."""
+    lead = runs[0]
+    device = prepare(lead, execution, members=len(runs))
+    for run in runs[1:]:
+        run.model.to(device)
+        run.record.backend, run.record.compiled = lead.record.backend, lead.record.compiled
+        run.record.device, run.prepared = lead.record.device, lead.prepared
+        run.learner.take(*path_of(lead))
+
+
+def may_share_a_step(runs: Sequence[Run]) -> bool:
+    """On a GPU, if a member's first steps beside another agree with the definition."""
+    lead = runs[0]
+    if len(runs) == 1 or lead.finished or not mode.has_graphs(lead.model.like):
+        return False
+    if fault := Trial(runs[-1]).fault(*path_of(lead), beside=lead.model):
+        log.warning("The members take turns, since one step for all %s", fault)
+    return fault is None
+
+
 def path_of(run: Run) -> Path:
     return Path(run.record.backend == "fused", run.record.compiled)
 
 
-def _device(run: Run, execution: Execution, rank: int) -> torch.device:
+def _device(run: Run, execution: Execution, rank: int, members: int) -> torch.device:
     if run.record.backend != "auto":
         return choose_device(execution.trainer, run.record.device == "cuda", rank)
     size, plan = run.image_size, run.curriculum
-    suited = suits_a_gpu(run.model, size, plan.total, plan.batch_size)
+    suited = suits_a_gpu(run.model, size, members * plan.total, members * plan.batch_size)
     # Without graphs a GPU is the slower, unless a single call is large.
     if (execution.backend == "torch" and not execution.compile) or not run.model.has_plain_call():
         suited = suits_a_gpu(run.model, size, plan.total)
     return choose_device(execution.trainer, suited, rank)
 
 
-def _wanted(run: Run, execution: Execution, device: torch.device) -> Path:
+def _wanted(run: Run, execution: Execution, device: torch.device, members: int) -> Path:
     record, model, compiled = run.record, run.model, execution.compile
     kept = record.backend != "auto" and (record.device == device.type or record.backend == "torch")
     on_gpu, steps = mode.has_graphs(model.like), run.curriculum.total // run.curriculum.batch_size
-    brief = steps < FEWEST_TO_COMPILE.get(device.type, 0)
+    # Members that take turns each take the path of a lone run, and so get its bits.
+    brief = steps * (members if on_gpu else 1) < FEWEST_TO_COMPILE.get(device.type, 0)
     if execution.backend != "auto":
         model.backend = execution.backend
     elif kept:

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any, Self
@@ -20,7 +20,7 @@ from laminar_torch.optim.storing import restore_laws, stored_laws
 from laminar_torch.parameters import flatten, from_plain, to_plain
 from laminar_torch.system.memory import require_memory
 from laminar_torch.training.config import Development, Stage
-from laminar_torch.training.curriculum import Block, Curriculum, Span, scheduled
+from laminar_torch.training.curriculum import Block, Curriculum, Sources, Span, scheduled
 from laminar_torch.training.exchange import ALONE
 
 log = logging.getLogger(__name__)
@@ -56,12 +56,17 @@ class Run:
     """A model on its way through a stage."""
 
     def __init__(
-        self, development: Development, model: Circuit, stimuli: dict[str, Any] | None = None
+        self,
+        development: Development,
+        model: Circuit,
+        stimuli: dict[str, Any] | None = None,
+        sources: Sources | None = None,
     ) -> None:
         """`stimuli` are settings by phase, for those that the stage leaves open."""
         self.development, self.model, self.learner = development, model, Learner(model)
         self.plasticity, self.laws = self.learner.plasticity, self.learner.laws
-        self.curriculum = Curriculum(development, model, self.plasticity, stimuli or {})
+        sources = {} if sources is None else sources
+        self.curriculum = Curriculum(development, model, self.plasticity, stimuli or {}, sources)
         self.record = Record(
             data_fingerprint=self.curriculum.fingerprint(),
             phase_ends={span.name: span.end for span in self.curriculum.spans},
@@ -73,7 +78,12 @@ class Run:
         self._at_start = {name: _checksum(p.weight) for name, p in self.plasticity.items()}
 
     @classmethod
-    def new(cls, development: Development, init: Checkpoint | None = None) -> Self:
+    def new(
+        cls,
+        development: Development,
+        init: Checkpoint | None = None,
+        sources: Sources | None = None,
+    ) -> Self:
         """A run from zero weights, or from the weights and parameters of `init`."""
         stage = development.stage
         if init is not None and init.model != stage.model:
@@ -93,7 +103,7 @@ class Run:
             known = flatten(to_plain(kind.Parameters()))
             overrides |= {key: value for key, value in first.items() if key in known}
             model = kind.build(overrides, development.seed)
-        run = cls(development, model)
+        run = cls(development, model, None, sources)
         if development.batch_size > run.curriculum.total:
             raise InputError(
                 f"batch_size={development.batch_size} is more than this run's "
@@ -113,11 +123,11 @@ class Run:
         return run
 
     @classmethod
-    def resumed(cls, saved: Checkpoint) -> Self:
+    def resumed(cls, saved: Checkpoint, sources: Sources | None = None) -> Self:
         """The run that wrote `saved`, where it was then."""
         development, record = read_training(saved)
         training = saved.training or {}
-        run = cls(development, saved.build(), training["stimuli"])
+        run = cls(development, saved.build(), training["stimuli"], sources)
         if record.data_fingerprint != run.record.data_fingerprint:
             raise InputError(
                 f"the pictures that {saved.path} was training on have changed; put them back, "
@@ -149,36 +159,36 @@ class Run:
     def course(self, span: Span) -> Course:
         return Course(span.plastic, span.source.boundary, self.development.stage.stop)
 
+    def blocks(self, max_steps: int = -1) -> Iterator[Block]:
+        return self.curriculum.blocks(self.record.images, max_steps, self.rank)
+
     def learn(self, block: Block, meanwhile: Callable[[], Any] = lambda: None) -> None:
         """Takes the block's learning steps. The host does `meanwhile` while a GPU is busy."""
-        record, rank, whole = self.record, self.rank, self.curriculum.batch_size
-        if record.images == block.span.start > 0:
+        if self.record.images == block.span.start > 0:
             self.begin(block.span)
-        images, end = block.images, record.images + block.size
-        while record.images < end:
-            size = min(whole, end - record.images)
-            due = [time for time in self.curriculum.changes if time > record.images]
-            count = min(
-                (end - record.images) // size, -((record.images - min([*due, end])) // size)
-            )
+        images = block.images
+        for count, size in self.curriculum.stretches(self.record.images, block.size):
             # A rank with no share of a phase's last batch settles an image that counts for nothing.
-            own = max(rank.share(size), 1)
-            batches, images = (
-                images[: count * own].unflatten(0, (count, own)),
-                images[count * own :],
-            )
-            self._learn(batches, block.span, size, meanwhile)
+            own = max(self.rank.share(size), 1)
+            batches, images = images[: count * own], images[count * own :]
+            self._learn(batches.unflatten(0, (count, own)), block.span, size, meanwhile)
 
     def _learn(self, batches: Tensor, span: Span, size: int, meanwhile: Callable[[], Any]) -> None:
         """Steps with nothing due between them, each on this rank's share of `size` images."""
         exchange = partial(self.rank.exchange, images=size) if self.rank.size > 1 else None
-        shown, taken = self.record.images, self.learner.taken
+        taken = self.learner.taken
         try:
             steps = self.learner.learn(batches, self.course(span), exchange, meanwhile)
-        finally:
+        except BaseException:
             self.record.images += (self.learner.taken - taken) * size
-        self.follow_schedule(range(shown + 1, self.record.images + 1))
-        self.settle_steps += [steps] * (self.record.images - shown)
+            raise
+        self.advance(len(batches) * size, steps)
+
+    def advance(self, images: int, steps: float) -> None:
+        """Notes that it has learned from so many more, in a mean of so many settling steps."""
+        shown, self.record.images = self.record.images, self.record.images + images
+        self.follow_schedule(range(shown + 1, shown + images + 1))
+        self.settle_steps += [steps] * images
         if self.learner.obstacle not in self._obstacles:
             self._obstacles.add(self.learner.obstacle)
             log.info("Its step runs as written, since %s", self.learner.obstacle)

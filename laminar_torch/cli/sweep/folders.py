@@ -1,5 +1,6 @@
 """A job's folder follows from what it computes, so a sweep that is run again finds its jobs."""
 
+import functools
 import hashlib
 import json
 import re
@@ -16,6 +17,7 @@ from laminar_torch.stimuli.image_files import picture_files
 from laminar_torch.system.home import without_home
 
 RECORD, MEASURES, LOG = "job.json", "measures.json", "log.txt"
+ENSEMBLES = "ensembles"
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -27,43 +29,45 @@ def digest(values: Any) -> str:
     return hashlib.sha256(repr(values).encode(errors="backslashreplace")).hexdigest()[:8]
 
 
-def job_folder(
-    sweep: Path,
-    config: Mapping[str, Any],
-    swept: Mapping[str, Any],
-    incidental: Collection[str],
-    code: Mapping[str, str],
-) -> Path:
-    """Such as `seed-0_threshold-0.1_3fa2c1d0`, which needs no quoting in another sweep.
+class JobFolders:
+    """Names such as `seed-0_threshold-0.1_3fa2c1d0`, which need no quoting in another sweep.
 
     The digest covers all that decides the result: the config, the files that it names, and `code`.
     """
-    deciding = {
-        key: value
-        for key, value in flatten(config).items()
-        if key in swept or key.partition(".")[0] not in incidental
-    }
-    stamps = [_stamp(key, deciding[key]) for key in sorted(deciding) if _is_input(key)]
-    identity = digest((sorted(deciding.items()), stamps, sorted(code.items())))
-    label = "_".join(
-        f"{key.rpartition('.')[2]}-{without_home(value)}" for key, value in swept.items()
-    )
-    label = re.sub(r"[^A-Za-z0-9.-]+", "_", label)[:120] or "job"
-    return next(sweep.glob(f"*_{identity}"), sweep / f"{label}_{identity}")
+
+    def __init__(self, sweep: Path, incidental: Collection[str], code: Mapping[str, str]) -> None:
+        self.sweep, self.incidental, self.code = sweep, incidental, code
+        self._stamp = functools.cache(_stamp)
+        self._known = {path.name.rpartition("_")[2]: path for path in sweep.glob("*_*")}
+
+    def of(self, config: Mapping[str, Any], swept: Mapping[str, Any]) -> Path:
+        deciding = {
+            key: value
+            for key, value in flatten(config).items()
+            if key in swept or key.partition(".")[0] not in self.incidental
+        }
+        inputs = [(key, str(deciding[key] or "")) for key in sorted(deciding) if _is_input(key)]
+        stamps = [self._stamp(*each) for each in inputs]
+        identity = digest((sorted(deciding.items()), stamps, sorted(self.code.items())))
+        label = "_".join(
+            f"{key.rpartition('.')[2]}-{without_home(value)}" for key, value in swept.items()
+        )
+        label = re.sub(r"[^A-Za-z0-9.-]+", "_", label)[:120] or "job"
+        return self._known.setdefault(identity, self.sweep / f"{label}_{identity}")
 
 
 def _is_input(key: str) -> bool:
     return key in INPUT_KEYS or (key.startswith("stage.") and key.endswith(".path"))
 
 
-def _stamp(key: str, location: Any) -> list[tuple[str, int, int]]:
+def _stamp(key: str, location: str) -> list[tuple[str, int, int]]:
     """It changes when the file does, or a file in the folder."""
     if not location:
         return []
     with suppress(InputError, OSError):  # the job will say what is wrong
-        path = Path(str(location)).expanduser()
+        path = Path(location).expanduser()
         if key in ("resume", "init", "ckpt"):
-            path = checkpoint.locate(str(location))
+            path = checkpoint.locate(location)
         if key == "bsds":
             files = sorted(path.rglob("*"))
         else:

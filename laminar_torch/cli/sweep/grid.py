@@ -1,6 +1,5 @@
 """The jobs of a sweep: every combination of the listed values."""
 
-import itertools
 import math
 from typing import Any
 
@@ -29,7 +28,23 @@ class Grid:
                 f"that is {count:,} jobs, and a sweep may have {MAX_JOBS:,}; list fewer values"
             )
         self.lines = {key: _lines(each) for key, each in overrides.items()}
-        self.jobs = [list(each) for each in itertools.product(*self.lines.values())]
+        self.values = {key: [*map(_setting, each)] for key, each in self.lines.items()}
+        self.count = count
+
+    def places(self, number: int) -> dict[str, int]:
+        """Which of each key's values that job has. The last key changes the fastest."""
+        places = {}
+        for key in reversed(self.lines):
+            number, places[key] = divmod(number, len(self.lines[key]))
+        return dict(reversed(places.items()))
+
+    def overrides(self, number: int) -> list[str]:
+        return [self.lines[key][place] for key, place in self.places(number).items()]
+
+    def settings(self, number: int) -> dict[str, Any]:
+        """What a job's row of the table shows."""
+        given = dict(self.values[key][place] for key, place in self.places(number).items())
+        return {k: value for k, value in given.items() if k.split(".")[0] not in ("out", "sweep")}
 
     def variants(self) -> list[list[str]]:
         """The first job, and that job with each other choice of a config group or of plugins."""
@@ -43,11 +58,9 @@ class Grid:
         return [list(each.values()) for each in (first, *others)]
 
 
-def settings_in(overrides: list[str]) -> dict[str, Any]:
-    """What a job's row of the table shows."""
-    parsed = OverridesParser.create().parse_overrides(overrides)
-    given = {each.key_or_group: each.value() for each in parsed}
-    return {key: value for key, value in given.items() if key.split(".")[0] not in ("out", "sweep")}
+def _setting(line: str) -> tuple[str, Any]:
+    parsed = OverridesParser.create().parse_override(line)
+    return parsed.key_or_group, parsed.value()
 
 
 def _count(key: str, override: Override) -> int:

@@ -17,12 +17,14 @@ from omegaconf import DictConfig, OmegaConf
 from laminar_torch.cli.arguments import for_hydra, literal
 from laminar_torch.cli.command import Task
 from laminar_torch.cli.config_files import check_none_is_hidden
-from laminar_torch.cli.sweep.folders import LOG, MEASURES, RECORD, digest, read_record
-from laminar_torch.cli.sweep.grid import Grid, settings_in
+from laminar_torch.cli.sweep.folders import ENSEMBLES, LOG, MEASURES, RECORD, digest, read_record
+from laminar_torch.cli.sweep.grid import Grid
 from laminar_torch.cli.sweep.options import SweepOptions
+from laminar_torch.cli.sweep.packing import Packing
 from laminar_torch.cli.sweep.worker import Worker
 from laminar_torch.errors import InputError, LaminarError, first_line
 from laminar_torch.parameters import from_plain
+from laminar_torch.reporting import SWEEP_FILES
 from laminar_torch.system.code import code_digests
 from laminar_torch.system.outputs import Outputs
 from laminar_torch.system.plugins import plugin_names
@@ -64,14 +66,21 @@ class Sweep:
         asked = master.hydra.launcher.n_jobs if launcher == "JoblibLauncher" else 1
         if asked == 0:
             raise InputError("hydra.launcher.n_jobs=0 should be a number of workers")
-        self.workers = min(asked if asked > 0 else options.workers(len(gpus)), len(self.grid.jobs))
+        workers = asked if asked > 0 else options.workers(len(gpus))
+        places = (
+            (workers, bool(gpus)) if self.is_local else _cluster(master.hydra.launcher, options)
+        )
+        self.packing = Packing(self.grid, task.command, trainer, options.members, *places)
+        self.workers = min(workers, len(self.packing.packs))
         if launcher == "JoblibLauncher":
             master.hydra.launcher.n_jobs = self.workers
         environment = os.environ | thread_limits(options.threads_among(self.workers))
         self.worker = Worker(
             task,
             self.folder,
-            self.grid.swept,
+            self.grid,
+            self.packing.packs,
+            self.workers if self.is_local else 1,
             options,
             gpus,
             code_digests({n for each in variants for n in plugin_names(_plain(each, "plugins"))}),
@@ -109,11 +118,15 @@ class Sweep:
         self.master.hydra.overrides.hydra += [f"hydra.sweep.dir={literal(place)}"]
         self.master.hydra.overrides.hydra += ["hydra.sweep.subdir=.", "hydra.job.chdir=false"]
         launcher = Plugins.instance().instantiate_launcher(self.context, self.worker, self.master)
-        jobs, interruption = self.grid.jobs, Interruption(then=self.worker.stop_file.touch)
+        interruption = Interruption(then=self.worker.stop_file.touch)
         with exclusive(self.folder):
-            Outputs(self.folder).reserve("sweep.csv", "sweep.png")
+            Outputs(self.folder).reserve(*SWEEP_FILES)
+            self.packing.keep_in(self.folder / ENSEMBLES)
+            jobs = [self.grid.overrides(pack[0]) for pack in self.packing.packs]
             side_by_side = f", {self.workers} at a time" * self.is_local
-            log.info("%d job(s)%s, in %s", len(jobs), side_by_side, self.folder)
+            log.info("%s%s, in %s", self.packing, side_by_side, self.folder)
+            for note in self.packing.notes:
+                log.info("%s", note)
             try:
                 with (
                     interruption if self.is_local else nullcontext(),
@@ -138,12 +151,10 @@ class Sweep:
                 if job["status"] == "finished":
                     job["measures"] = read_record(path.with_name(MEASURES))["measures"]
                 begun[job["number"]] = job
-        values = {line: settings_in([line]) for lines in self.grid.lines.values() for line in lines}
         waiting = {"status": "waiting", "folder": "", "measures": {}}
         return [
-            begun.get(number)
-            or waiting | {"settings": {k: v for line in job for k, v in values[line].items()}}
-            for number, job in enumerate(self.grid.jobs)
+            begun.get(number) or waiting | {"settings": self.grid.settings(number)}
+            for number in range(self.grid.count)
         ]
 
     def _write_results(self, jobs: list[dict[str, Any]]) -> None:
@@ -190,6 +201,15 @@ def _launcher_s_errors(interruption: Interruption) -> Iterator[None]:
             raise
         remedy = "once the other jobs have ended, run the sweep again"
         raise LaminarError(f"the scheduler says: {first_line(error)}; {remedy}") from None
+
+
+def _cluster(launcher: DictConfig, options: SweepOptions) -> tuple[int, bool]:
+    """How many places a scheduler's jobs are spread over, and whether those are GPUs."""
+    asked = dict(launcher) | dict(launcher.get("additional_parameters") or {})
+    has_gpus = "gpu" in str(asked.get("gres")) or any(asked[k] for k in asked if "gpus" in str(k))
+    if has_gpus or options.members:  # the queue decides how many run at a time
+        return 1, has_gpus
+    return launcher.get("array_parallelism") or options.workers(0), False
 
 
 def _plain(config: DictConfig, key: str) -> Any:

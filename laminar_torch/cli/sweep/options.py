@@ -11,6 +11,7 @@ from laminar_torch.system.memory import PROCESS_BYTES, host_memory
 class SweepOptions:
     gpus: list[Whole | str] | None = None  # as CUDA_VISIBLE_DEVICES names them; by default all
     jobs_per_gpu: Count = 1
+    members: Count | None = None  # the most in one ensemble
     threads: Count | None = None  # per job; by default its share of the cores
     measures: list[str] | str | None = None  # those to plot; by default the ones that vary
 

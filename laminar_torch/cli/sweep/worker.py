@@ -1,6 +1,6 @@
-"""What a launcher's worker does with one job: leases a device, starts it, and notes how it ended.
+"""What a launcher's worker does with its jobs: leases a device, starts them, and notes their end.
 
-The job is a process of its own, so a crash takes no other job with it, and frees its GPU.
+They run in a process of their own, so a crash frees its GPU, and the others can be started again.
 """
 
 import dataclasses
@@ -15,14 +15,16 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from laminar_torch.cli.command import Task
 from laminar_torch.cli.sweep.cards import Card
-from laminar_torch.cli.sweep.folders import LOG, MEASURES, RECORD, job_folder, read_record
-from laminar_torch.cli.sweep.grid import settings_in
+from laminar_torch.cli.sweep.folders import ENSEMBLES, RECORD, JobFolders, digest, read_record
+from laminar_torch.cli.sweep.grid import Grid
 from laminar_torch.cli.sweep.leases import lease
 from laminar_torch.cli.sweep.options import SweepOptions
+from laminar_torch.cli.sweep.pack import Job, Pack
+from laminar_torch.cli.sweep.packing import is_packable
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import from_plain
 from laminar_torch.system.code import code_digests
@@ -43,7 +45,9 @@ class Worker:
 
     task: Task
     folder: Path  # from `directory`
-    swept: tuple[str, ...]
+    grid: Grid
+    packs: list[list[int]]  # the jobs of each of the launcher's
+    neighbours: int  # the workers on its machine, with itself
     options: SweepOptions
     gpus: list[Card]
     code: dict[str, str]  # its digests when the sweep began
@@ -73,74 +77,123 @@ class Worker:
         if self.should_stop():
             return
         os.chdir(self.directory)  # joblib keeps its workers from one sweep to the next
-        hydra = HydraConfig.get()
-        config, given = self.task.read(composed, hydra)
-        config.pop("sweep", None)
-        settings = settings_in(list(hydra.overrides.task))
-        swept = {key: settings[key] for key in self.swept if key in settings}
-        incidental = "out", *self.task.command.incidental
-        code = code_digests(plugin_names(config.get("plugins")))
-        began_with = {name: self.code.get(name, now) for name, now in code.items()}
-        folder = writable_folder(job_folder(self.folder, config, swept, incidental, began_with))
-        config["out"] = str(folder)
-        record = {"launch": self.token, "number": hydra.job.num, "settings": without_home(settings)}
-        if _is_finished(folder, config):
-            earlier = read_record(folder / RECORD)
-            outcome: dict[str, Any] = {key: earlier.get(key) for key in ("lease", "job_seconds")}
-            outcome, said = outcome | {"status": "finished"}, "finished already"
-        else:
-            write_text(folder / RECORD, json.dumps(record | {"status": "stopped"}))
-            edited = [name for name in code if code[name] != began_with[name]]
+        jobs, edited = self._jobs(composed)
+        home = self.folder / ENSEMBLES / digest([job.folder.name for job in jobs])
+        due = [job for job in jobs if not job.is_finished]
+        for job in (job for job in jobs if job.is_finished):
+            earlier = read_record(job.folder / RECORD)
+            kept = {key: earlier.get(key) for key in ("lease", "job_seconds", "ensemble")}
+            self._note(job, kept | {"status": "finished"}, "finished already")
+        for job in due:
+            self._note(job, {"status": "stopped"}, "")
+        if edited:
             error = f"{', '.join(edited)} changed after the sweep began; run the sweep again"
-            failure = {"status": "failed", "error": without_home(error)}
-            outcome = failure if edited else self._attempt(folder, config, given)
-            said = ": ".join(outcome[key] for key in ("status", "error") if key in outcome)
-        if not self.is_orphan:
-            write_text(folder / RECORD, json.dumps(record | outcome, indent=1) + "\n")
-            print(f"{folder.name}: {said}", flush=True)
+            for job in due:
+                self._note(job, {"status": "failed", "error": error})
+        elif due:
+            self._attempt(due, home, again=True)
 
-    def _attempt(self, folder: Path, config: dict[str, Any], given: list[str]) -> dict[str, Any]:
+    def _jobs(self, composed: DictConfig) -> tuple[list[Job], list[str]]:
+        """Those of this launch, and the code that has been edited since the sweep began."""
+        hydra, read = HydraConfig.get(), {}
+        pack = self.packs[hydra.job.num]
+        # Hydra composed the first. The others differ only in numbers, and composing is slow.
+        varied = [key for key in self.grid.swept if pack[1:] and is_packable(self.grid, key)]
+        for number in pack:
+            settings = self.grid.settings(number)
+            with open_dict(composed), read_write(hydra.job):
+                hydra.job.num = number
+                for key in varied:
+                    OmegaConf.update(composed, key, settings[key])
+            read[number] = *self.task.read(composed, hydra), settings
+        code = code_digests(plugin_names(read[pack[0]][0].get("plugins")))
+        began_with = {name: self.code.get(name, now) for name, now in code.items()}
+        folders = JobFolders(self.folder, ("out", *self.task.command.incidental), began_with)
+        jobs = []
+        for number, (config, given, settings) in read.items():
+            config.pop("sweep", None)
+            swept = {key: settings[key] for key in self.grid.swept if key in settings}
+            config["out"] = str(writable_folder(folders.of(config, swept)))
+            jobs.append(Job(number, config, given))
+        return jobs, [name for name in code if code[name] != began_with[name]]
+
+    def _note(self, job: Job, outcome: dict[str, Any], said: str | None = None) -> None:
+        if self.is_orphan:
+            return
+        settings, outcome = without_home((self.grid.settings(job.number), outcome))
+        record = {"launch": self.token, "number": job.number, "settings": settings, **outcome}
+        write_text(job.folder / RECORD, json.dumps(record, indent=1) + "\n")
+        if said is None:
+            said = ": ".join(outcome[key] for key in ("status", "error") if key in outcome)
+        if said:
+            print(f"{job.folder.name}: {said}", flush=True)
+
+    def _attempt(self, jobs: list[Job], home: Path, again: bool = False) -> None:
+        """An ensemble whose process dies starts again, and then in halves, to find the cause."""
         try:
-            with self._devices(config) as (environment, leased):
+            with self._devices(jobs[0].config) as (environment, leased, share):
                 if self.should_stop():
-                    return {"status": "stopped"}
-                began = time.perf_counter()
-                status, output = self._watch(folder, config, given, environment)
+                    return
+                began, pack = time.perf_counter(), Pack(jobs, home, share)
+                pack.reset()
+                status, output = self._watch(pack, environment)
         except InputError as error:
-            return {"status": "failed", "error": str(error)}
-        outcome = {"lease": leased, "job_seconds": time.perf_counter() - began}
+            for job in jobs:
+                self._note(job, {"status": "failed", "error": str(error)})
+            return
+        common = {"lease": leased, "job_seconds": time.perf_counter() - began}
+        common |= {"ensemble": home.name} if len(jobs) > 1 else {}
         if status in _TERMINATED and self.owner is None:
             time.sleep(_SCHEDULER_S_GRACE)  # a task that had returned would never be requeued
-        if status not in (0, *_TERMINATED):
-            cause = without_home(cause_of_death(status, output))
-            return outcome | {"status": "failed", "error": cause}
-        return outcome | {"status": "finished" if _is_finished(folder, config) else "stopped"}
+        (errors, notes), cut = pack.outcome(), []
+        death = None if status in (0, *_TERMINATED) else cause_of_death(status, output)
+        for note in notes:
+            print(f"{ENSEMBLES}/{home.name}: {note}", flush=True)
+        for job in jobs:
+            if job.is_finished:
+                self._note(job, common | {"status": "finished"})
+            elif error := errors.get(job.folder.name) or (len(jobs) == 1 and death):
+                self._note(job, common | {"status": "failed", "error": error})
+            else:
+                self._note(job, common | {"status": "stopped"}, "" if death else None)
+                cut.append(job)
+        if death and cut:
+            print(f"{ENSEMBLES}/{home.name}: {death}; starting its members again", flush=True)
+            middle = len(cut) if again else len(cut) // 2
+            for part in filter(None, (cut[:middle], cut[middle:])):
+                self._attempt(part, home)
 
     @contextmanager
-    def _devices(self, config: dict[str, Any]) -> Iterator[tuple[dict[str, str], str]]:
-        """The job's environment, and its lease in words."""
+    def _devices(self, config: dict[str, Any]) -> Iterator[tuple[dict[str, str], str, int]]:
+        """The job's environment, its lease in words, and among how many its memory is shared."""
         if self.environment is None:
-            yield os.environ | thread_limits(self.options.threads_among(1)), "the scheduler's"
+            yield os.environ | thread_limits(self.options.threads_among(1)), "the scheduler's", 1
             return
         asked = config.get("trainer")
         trainer = from_plain(TrainerOptions, asked if isinstance(asked, dict) else {}, "trainer.")
         gpus = [] if trainer.accelerator in ("cpu", "mps") else self.gpus
         if not gpus:
             threads = self.environment["OMP_NUM_THREADS"]
-            yield self.environment | {"CUDA_VISIBLE_DEVICES": ""}, f"{threads} thread(s)"
+            yield (
+                self.environment | {"CUDA_VISIBLE_DEVICES": ""},
+                f"{threads} thread(s)",
+                self.neighbours,
+            )
             return
         if isinstance(trainer.devices, list):
             raise InputError("a sweep chooses each job's GPUs; list them as sweep.gpus=[...]")
         with lease(gpus, trainer.ranks, self.options.jobs_per_gpu, self.should_stop) as taken:
             names = ",".join(card.name for card in taken)
-            yield self.environment | {"CUDA_VISIBLE_DEVICES": names}, f"GPU {names}"
+            yield (
+                self.environment | {"CUDA_VISIBLE_DEVICES": names},
+                f"GPU {names}",
+                self.options.jobs_per_gpu,
+            )
 
-    def _watch(
-        self, folder: Path, config: dict[str, Any], given: list[str], environment: dict[str, str]
-    ) -> tuple[int, str]:
+    def _watch(self, pack: Pack, environment: dict[str, str]) -> tuple[int, str]:
         """The job's exit status and output. However this ends, the job saves before it returns."""
-        work = self.task.command, config, given, self.script
-        with (folder / LOG).open("a+b") as log:
+        work = self.task.command, pack, self.script
+        with pack.log.open("a+b") as log:
             start = log.tell()
             # SIGUSR2 asks this process for a requeue, and would kill the job unsaved.
             options: Any = {"deaf_to": {signal.SIGUSR2}, "stdout": log, "stderr": log}
@@ -153,8 +206,3 @@ class Worker:
                 status = dismiss(job)
             log.seek(start)
             return status, log.read().decode(errors="replace")
-
-
-def _is_finished(folder: Path, config: dict[str, Any]) -> bool:
-    result = read_record(folder / MEASURES)
-    return bool(result) and result["experiment"] == config.get("experiment")

@@ -16,7 +16,6 @@ from laminar_torch.experiments.controls import Control, Sham, replaced, sham
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.published import published
 from laminar_torch.experiments.subject import Subject
-from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +30,6 @@ CORRELATION_WITHIN = 0.1
 TUNED = 0.15
 # Columns have formed when the median cell has 70% of its weight from one eye.
 SEGREGATED = 0.4
-_COURSE_POINTS = 20
 
 
 class Branch(NamedTuple):
@@ -63,15 +61,13 @@ def branch(
     if key not in made:
         said = ", ".join(f"{k}={v}" for k, v in (changes | dict(stimulus or {})).items())
         log.info("Developing from %s to %s with %s", after or "the start", until, said)
-        course: dict[int, Tensor] = {}
-
-        def watch(run: Run) -> None:
-            shown, total = run.record.images, run.curriculum.total
-            if shown * _COURSE_POINTS >= len(course) * total:
-                course[shown] = weights.taps(run.model, LAYER4)
-
-        made[key] = Branch(subject.branched(after, until, changes, stimulus, watch), course)
+        grown = subject.branched(after, until, changes, stimulus, _layer4_taps)
+        made[key] = Branch(grown, dict(grown.course))
     return made[key]
+
+
+def _layer4_taps(model: Any) -> Tensor:
+    return weights.taps(model, LAYER4)
 
 
 def developed_with(

@@ -1,0 +1,75 @@
+"""A sweep's results, and what its seeds say about each condition."""
+
+import csv
+import math
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from laminar_torch.errors import InputError, MissingFileError
+
+
+class Estimate(NamedTuple):
+    """A mean and its 95% interval, by Student's t. One value gives no interval."""
+
+    mean: float
+    low: float
+    high: float
+    sd: float
+    n: int
+
+
+def estimate(values: Any) -> Estimate:
+    """From the finite ones among independent values, such as one for each seed."""
+    from scipy.special import stdtrit
+
+    known = np.asarray(values, float).ravel()
+    known = known[np.isfinite(known)]
+    count, mean = len(known), float(known.mean()) if len(known) else math.nan
+    if count < 2:
+        return Estimate(mean, math.nan, math.nan, math.nan, count)
+    sd = float(known.std(ddof=1))
+    half = float(stdtrit(count - 1, 0.975)) * sd / math.sqrt(count)
+    return Estimate(mean, mean - half, mean + half, sd, count)
+
+
+def load_sweep(folder: str | Path) -> Any:
+    """An `xarray.Dataset` with an axis for each swept key, and a variable for each measure.
+
+    `status` and `folder` are variables too. A job that did not finish measures NaN.
+    """
+    import xarray
+
+    path = Path(folder).expanduser()
+    path = path / "sweep.csv" if path.is_dir() else path
+    if not path.is_file():
+        raise MissingFileError(f"{path} does not exist; give the folder of a sweep that has ended")
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        header, *rows = [*filter(None, csv.reader(file))] or [[]]
+    if not (rows and {"status", "error"} <= {*header} and {*map(len, rows)} == {len(header)}):
+        raise InputError(f"{path} is not a sweep's table; run the sweep again to write it")
+    columns = dict(zip(header, map(_column, zip(*rows, strict=True)), strict=True))
+    keys = header[: header.index("status")]
+    labels = {key: list(dict.fromkeys(columns[key])) for key in keys}
+    axes = [key for key in keys if len(labels[key]) > 1]
+    numbers = [{label: n for n, label in enumerate(labels[key])} for key in axes]
+    places = [[own[each] for each in columns[k]] for k, own in zip(axes, numbers, strict=True)]
+    variables = {}
+    for name in header[len(keys) :]:
+        is_text = name in ("status", "folder", "error") or isinstance(columns[name][0], str)
+        values = np.full([len(labels[key]) for key in axes], "" if is_text else np.nan, object)
+        values[tuple(places)] = columns[name] if axes else columns[name][0]
+        variables[name] = axes, values.astype(str if is_text else float)
+    return xarray.Dataset(variables, {k: labels[k] if k in axes else labels[k][0] for k in keys})
+
+
+def _column(cells: tuple[str, ...]) -> list[Any]:
+    """Whole numbers, numbers with NaN for none, or text as it was before it was made safe."""
+    for kind in (int, lambda cell: float(cell or "nan")) if any(cells) else ():
+        try:
+            return [kind(each) for each in cells]
+        except ValueError:
+            continue
+    return [re.sub(r"^'(?=\s*[=+@-])", "", each) for each in cells]
