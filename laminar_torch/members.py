@@ -59,6 +59,14 @@ class PerMember(Tensor):
     def __deepcopy__(self, memo: Any) -> "PerMember":
         return PerMember(self.stacked.clone(), copy.deepcopy(self.parameter))
 
+    @property
+    def data(self) -> Tensor:
+        return self.detach()
+
+    @data.setter
+    def data(self, value: Tensor) -> None:
+        raise Unstackable("its step replaces a tensor's data")
+
     def data_ptr(self) -> int:
         return self.stacked.data_ptr()
 

@@ -52,7 +52,7 @@ class Learner:
         self.obstacle: str | None = None  # why the latest of them took a slower path than asked
         self._replay: Any = None
         self.replays_the_definition = False
-        self.is_restless = self._compiles = self._is_direct = False
+        self._restless = self._compiles = self._is_direct = False
         self._check_at: int | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class Learner:
         model.programs.refresh(model)
         self._compiles = model.compile_step is not False and model.runs_fused()
         self._check_at = self.taken + 1
-        return "the model changes itself as it learns" if self.is_restless else None
+        return "the model changes itself as it learns" if self._restless else None
 
     def careful_step(self, images: Tensor, course: Course, exchange: Exchange | None) -> float:
         """A step that is refused, before any law acts, if the activity has run away."""
@@ -118,8 +118,8 @@ class Learner:
         steps = self.teach(state, course, exchange)
         self.taken += 1
         if direct and self.taken == self._check_at:
-            self.is_restless = not self.model.programs.is_current(self.model)
-            self._is_direct = not self.is_restless
+            self._restless = not self.model.programs.is_current(self.model)
+            self._is_direct = not self._restless
         return self.mean_of(steps)
 
     def check_images(self, batches: Tensor) -> None:

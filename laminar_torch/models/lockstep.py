@@ -12,6 +12,7 @@ from laminar_torch.errors import DivergenceError, InputError, first_line
 from laminar_torch.fused import mode
 from laminar_torch.members import OwnNumbers, PerMember, Unstackable, spread, whole
 from laminar_torch.models import divergence
+from laminar_torch.models.fingerprints import Fingerprint
 from laminar_torch.models.learning import Course, Learner
 from laminar_torch.models.stacking import stacked_data, stacked_model, unstacked
 from laminar_torch.optim.storing import restore_laws, stored_laws
@@ -87,13 +88,14 @@ class Lockstep:
                 return [InputError(f"it cannot go on in an ensemble, since {why}")] * len(group)
         try:  # a new stack holds copies, so a step that fails has changed no member
             self.stacks[group] = stack = _Stack(learners)
+            before = Fingerprint(stack.model)
             outcomes = stack.learn_each(images, course, meanwhile)
         except Exception as error:
             if isinstance(error, Unstackable) or is_out_of_memory(error):
                 raise
             log.debug("a step for several members failed", exc_info=True)
             raise Unstackable(f"its step cannot be mapped ({first_line(error)})") from None
-        if stack.is_restless:
+        if Fingerprint(stack.model) != before:
             raise Unstackable("the model changes itself as it learns")
         if stack.obstacle:
             self._say(f"The members' step runs as written, since {stack.obstacle}")

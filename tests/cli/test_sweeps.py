@@ -18,7 +18,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import laminar_torch as lt
 from laminar_torch.cli.arguments import for_hydra
 from laminar_torch.cli.sweep.cards import Card
-from laminar_torch.cli.sweep.folders import job_folder
+from laminar_torch.cli.sweep.folders import JobFolders
 from laminar_torch.cli.sweep.leases import lease
 from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.reporting.sweeps import write_sweep
@@ -165,14 +165,15 @@ def test_a_sweep_keeps_to_the_gpus_that_it_was_given(monkeypatch, visible, asked
 
 def test_sigterm_to_every_process_of_a_sweep_saves_its_jobs_and_starts_no_more(cli):
     many = "seed=range(0,3000)", "hydra.launcher.n_jobs=2", "checkpoints=1", "snapshots=100"
+    many += ("sweep.members=2",)
     with started(*many, "out=s") as process:
-        wait_until(lambda: len({p.parent for p in Path("s").glob("*/snapshots/0*")}) == 2, process)
+        wait_until(lambda: len({p.parent for p in Path("s").glob("*/snapshots/0*")}) == 4, process)
         for each in (psutil.Process(process.pid), *psutil.Process(process.pid).children(True)):
             each.terminate()
         assert process.wait(60) == 143
-    rows = table("s")
-    assert [row["status"] for row in rows] == ["stopped"] * 2 + ["waiting"] * 2998
-    for job in (Path("s", row["folder"]) for row in rows[:2]):
+    rows = sorted(table("s"), key=lambda row: row["status"])
+    assert [row["status"] for row in rows] == ["stopped"] * 4 + ["waiting"] * 2996
+    for job in (Path("s", row["folder"]) for row in rows[:4]):
         assert shown(job) >= max(map(shown, job.glob("snapshots/0*"))) > 0
 
 
@@ -188,7 +189,7 @@ def test_the_machine_is_shared_out(monkeypatch):
 
 def test_a_job_s_folder_changes_with_whatever_decides_its_result(tmp_path, adult):
     def folder(code="a", **config):
-        return job_folder(tmp_path, {"seed": 0, **config}, {"seed": 0}, ["reports"], {"": code})
+        return JobFolders(tmp_path, ["reports"], {"": code}).of({"seed": 0, **config}, {"seed": 0})
 
     assert folder() == folder(reports=3) != folder(fraction=0.5)
     assert folder() != folder(code="b")
@@ -200,7 +201,7 @@ def test_a_job_s_folder_changes_with_whatever_decides_its_result(tmp_path, adult
     before = folder(data={"path": str(tmp_path / "pictures")})
     (tmp_path / "pictures/cats/a.png").touch()
     assert folder(data={"path": str(tmp_path / "pictures")}) != before
-    assert job_folder(tmp_path, {}, {"ckpt": "../a/b"}, [], {}).parent == tmp_path
+    assert JobFolders(tmp_path, [], {}).of({}, {"ckpt": "../a/b"}).parent == tmp_path
 
 
 def test_swept_paths_are_taken_literally():

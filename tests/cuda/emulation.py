@@ -13,6 +13,7 @@ from torch.utils._pytree import tree_leaves
 
 from laminar_torch.fused import mode
 from laminar_torch.fused.cuda import launching, target
+from laminar_torch.members import PerMember
 
 
 def _tensors(tree):
@@ -108,7 +109,7 @@ def fake_cuda():
         return model
 
     with (
-        mock.patch.object(mode, "PLAIN_TENSORS", (FakeTensor,)),
+        mock.patch.object(mode, "PLAIN_TENSORS", (FakeTensor, PerMember)),
         mock.patch.object(FakeTensor, "data_ptr", lambda self: 0),
         emulated_graphs(run_kernels=False),
         FakeTensorMode(),

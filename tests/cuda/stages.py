@@ -1,6 +1,7 @@
 """Every stage's learning step, captured on fake CUDA tensors.
 
-`python -m tests.cuda.stages [STAGE ...] [--compile 80 90]` counts its launches, and compiles it.
+`python -m tests.cuda.stages [STAGE ...] [--members N] [--compile 80 90]` counts its launches, and
+compiles it.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import time
 import torch
 
 import laminar_torch as lt
+from laminar_torch.members import PerMember
 from laminar_torch.models.learning import Course, Learner
 from laminar_torch.models.replay import Graphs
 from laminar_torch.stimuli import make_source
@@ -18,7 +20,7 @@ from tests.cuda.emulation import fake_cuda
 STAGES = [name for name in lt.checkpoint.shipped() if lt.checkpoint.read(name).training]
 
 
-def captured(name, fused=True, compiled=True, change=lambda model: None):
+def captured(name, fused=True, compiled=True, change=lambda model: None, members=0):
     """The graphs of the stage's last phase, in the order of their replay."""
     saved = lt.checkpoint.read(name)
     model, (development, record) = saved.build(), read_training(saved)
@@ -31,6 +33,14 @@ def captured(name, fused=True, compiled=True, change=lambda model: None):
         learner.take(fused, compiled)
         plastic = tuple(phase.plastic or learner.plasticity)
         course = Course(plastic, source.boundary, development.stage.stop)
+        if members:  # they differ in all that they store
+            for module in model.modules():
+                for name in module.state_dict().keys() & {*module._parameters, *module._buffers}:
+                    store = module._parameters if name in module._parameters else module._buffers
+                    store[name] = PerMember(store[name].new_empty(members, *store[name].shape))
+                    store[name]._is_param = store is module._parameters
+            learner, images = Learner(model), PerMember(images.new_empty(members, *images.shape))
+            learner.take(fused, compiled)
         with model.running(images, lasting=True):
             assert learner.look_at_the_model() is None
             start = learner.start(images, course)[0]
@@ -71,9 +81,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("stages", nargs="*", default=STAGES)
     parser.add_argument("--compile", nargs="*", type=int, default=[])
+    parser.add_argument("--members", type=int, default=0)
     options = parser.parse_args()
     for name in options.stages:
-        graphs, obstacle = captured(name)
+        graphs, obstacle = captured(name, members=options.members)
         counts = [f"{g.launches.total()} ({g.launches['triton']} of Triton)" for g in graphs]
         print(f"{name}: {', '.join(counts)} launches", obstacle or "", flush=True)
         for architecture in options.compile:

@@ -28,6 +28,14 @@ def test_a_stages_whole_learning_step_is_captured_in_few_launches(name):
         assert graph.launches["triton"] and graph.launches.total() <= most
 
 
+@pytest.mark.parametrize("name", ["layer23", "lissom_orientation", "eye_opening", "photos"])
+def test_a_thousand_members_take_as_many_launches_as_two(name):
+    few, many = (captured(name, members=count)[0] for count in (2, 1000))
+    assert [each.launches for each in few] == [each.launches for each in many]
+    for two, thousand in zip(few[0].kernels, many[0].kernels, strict=True):
+        assert thousand[1] == 500 * two[1]
+
+
 @pytest.mark.parametrize("fused", [True, False])
 @pytest.mark.parametrize("name", ["layer23", "lissom_ocular", "eye_opening", "photos"])
 def test_the_slower_paths_are_captured_too(name, fused):

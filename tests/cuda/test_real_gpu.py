@@ -31,3 +31,17 @@ def test_a_run_takes_the_compiled_path_and_resumes_exactly(cli, stage):
     cli("train", "resume=cut/last.ckpt")
     assert same_weights("whole/last.ckpt", "cut/last.ckpt")
     assert json.loads(Path("cut/metrics.json").read_text())["device"] == "cuda"
+
+
+@pytest.mark.parametrize("stage", ["layer23", "lissom_orientation", "subplate", "slissom"])
+def test_an_ensemble_agrees_with_its_members_alone_and_resumes_exactly(cli, stage):
+    run = f"stage={stage}", "fraction=0.02", "trainer.accelerator=cuda", "compile=true"
+    sweep = "train", "-m", *run, "seed=range(0,12)", "sweep.gpus=[0]"
+    assert "take turns" not in cli(*sweep, "out=whole")[1]
+    cli(*sweep, "out=cut", "trainer.max_steps=5")
+    cli("train", *run, "seed=11", "out=alone", "trainer.max_steps=5")
+    (member,) = Path("cut").glob("seed-11_*")
+    found, expected = (lt.load(each).state_dict() for each in (member, "alone"))
+    torch.testing.assert_close(found, expected, atol=1e-4, rtol=1e-3)
+    cli(*sweep, "out=cut")
+    assert same_weights(Path("whole", member.name), member)

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from unittest import mock
 
 import pytest
 import torch
@@ -9,6 +10,8 @@ import torch
 import laminar_torch as lt
 from laminar_torch.models.learning import Course, Learner
 from laminar_torch.models.lockstep import Lockstep
+from laminar_torch.system.registry import Registry
+from tests.conftest import ROOT
 from tests.cuda import small
 from tests.helpers import assert_same_state
 
@@ -26,11 +29,11 @@ VARIED = {
         "lgn.centre_gain": 0.7,
         "lgn.speed": 0.2,
         "simple.odd_gain": 7.0,
-        "simple.sigma": 0.45,
+        "simple.sigma": 0.48,
         "learning.axon_rate": 0.1,
         "learning.length_gain": 4.0,
         "learning.contact_margin": 0.1,
-        "learning.layer4_inhibition_gain": 2.0,
+        "learning.layer4_inhibition_gain": 7.0,
     },
     small.small_lissom: {"lower_threshold": 0.2, "inhibitory.gain": 0.6, "afferent.rate": 0.1},
     small.small_columns: {
@@ -43,6 +46,11 @@ VARIED = {
     small.small_slissom: {"afferent.gain": 3.0, "inhibitory.rate": 0.1},
     small.small_photos: {"layer23.layer4_gain": 5.0, "opponent.texture_gain": 1.0},
 }
+
+
+class Rebinding(lt.optim.Outstar):
+    def constrain(self, weight, group):
+        weight.data = weight.clamp(max=0.1)
 
 
 def members_of(case, *changes):
@@ -83,7 +91,8 @@ def check_learning(models, batches, stop, fused=False, blocks=1):
 
 @pytest.mark.parametrize("case", VARIED)
 def test_the_definition_takes_one_step_for_all(case):
-    (stack,) = check_learning(*members_of(case), blocks=2).stacks.values()
+    models, batches, stop = members_of(case)
+    (stack,) = check_learning(models, batches[:, :2], stop, blocks=2).stacks.values()
     assert stack.obstacle is None and stack._replay.graphs
 
 
@@ -111,7 +120,9 @@ def test_members_that_cannot_share_a_step_are_parted_and_the_log_says_why(
     assert "in 2 groups" in caplog.text and reason in caplog.text
 
 
-@pytest.mark.parametrize(("law", "groups"), [(Counting, 1), (Tracing, 1), (Peeking, 2)])
+@pytest.mark.parametrize(
+    ("law", "groups"), [(Counting, 1), (Tracing, 1), (Peeking, 2), (Rebinding, 2)]
+)
 def test_a_law_s_own_state_goes_back_to_each_member(law, groups, monkeypatch):
     monkeypatch.setattr("laminar_torch.models.laminart.cortex.Outstar", law)
     models, batches, stop = members_of(small.small_laminart)
@@ -149,6 +160,21 @@ def test_one_member_s_failure_disturbs_no_other(fault, error, block):
             lone.learn(torch.cat(blocks, 1)[number], course)
             found = lockstep.learners[number].model.kernels()
             torch.testing.assert_close(found, lone.model.kernels())
+
+
+@pytest.mark.parametrize("fused", [False, True])
+@pytest.mark.parametrize(
+    "plugin", ["examples/own_circuit/rivals.py", "tests/release/rivals_of_0_1.py"]
+)
+def test_a_plug_in_circuit_takes_one_step_for_all(plugin, fused):
+    with mock.patch.dict(lt.models.MODELS._entries), mock.patch.object(Registry, "register"):
+        source = (ROOT / plugin).read_text().partition("@lt.stimuli")[0]
+        exec(source, parts := {"__name__": __name__})
+    changes = [{"cells": 2}, {"cells": 2, "rate": 0.3, "competition.inhibition": 0.5}]
+    models = [parts["Rivals"].build(each, seed) for seed, each in enumerate(changes)]
+    stop = lt.StopRule(tolerance=0.2, max_steps=5)
+    lockstep = check_learning(models, torch.rand(2, 4, 1, 1, 8, 9), stop, fused)
+    assert list(lockstep.stacks) == [(0, 1)]
 
 
 @pytest.mark.parametrize("case", VARIED)

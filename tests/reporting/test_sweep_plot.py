@@ -26,11 +26,14 @@ def test_one_key_gives_a_curve_of_means_and_a_dot_for_each_job(saved_figures, tm
     write_sweep(jobs, tmp_path, None)
     (figure,) = saved_figures
     (axes,) = figure.axes
-    assert (axes.get_title(), figure.get_suptitle()) == ("margin", "Means over seed")
-    assert labelled(axes.xaxis) == ("gain", ["10", "20", "30"])
-    means, dots = (line.get_xydata().tolist() for line in axes.lines)
-    assert means == [[0, 12], [1, 22], [2, 32]]
-    assert sorted(dots) == [[0, 10], [0, 14], [1, 20], [1, 24], [2, 30], [2, 34]]
+    assert axes.get_title() == "margin" and "95% intervals" in figure.get_suptitle()
+    assert labelled(axes.xaxis) == ("gain", ["10\nn=2", "20\nn=2", "30\nn=2"])
+    means, dots = (line.get_xydata() for line in axes.lines[:2])
+    assert means.tolist() == [[0, 12], [1, 22], [2, 32]]
+    assert dots.round().tolist() == [[0, 10], [0, 14], [1, 20], [1, 24], [2, 30], [2, 34]]
+    # With one degree of freedom t is 12.706, and the standard error is 2.
+    bars = [[[x, y - 25.412], [x, y + 25.412]] for x, y in means]
+    np.testing.assert_allclose(axes.collections[0].get_segments(), bars, atol=1e-3)
 
 
 def test_two_keys_give_a_map_of_means_with_a_gap_where_all_failed(saved_figures, tmp_path):
@@ -45,6 +48,9 @@ def test_two_keys_give_a_map_of_means_with_a_gap_where_all_failed(saved_figures,
     np.testing.assert_array_equal(axes.images[0].get_array().filled(math.nan), expected)
     written = {text.get_position(): float(text.get_text()) for text in axes.texts}
     assert written == {(x, y): v for (y, x), v in np.ndenumerate(expected) if not math.isnan(v)}
+    (curves,) = (each for each in saved_figures[0].axes if each.get_legend())
+    assert [text.get_text() for text in curves.get_legend().texts] == ["a", "b"]
+    assert labelled(curves.xaxis)[1] == ["1\nn=2", "2\nn=2", "3\nn=0–2"]
     with Image.open(tmp_path / "sweep.png") as file:
         # Off each cell's centre, where its number is written.
         places = (axes.transData + axes.figure.transFigure.inverted()).transform(
