@@ -36,11 +36,14 @@ benchmark: setup
 	$(BIN)/python benchmarks/lissom.py
 	$(BIN)/python benchmarks/photos.py
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/ensembles.py
 
 benchmark-gpu: setup
 	$(BIN)/python benchmarks/stages.py --device cuda --rounds 1
 	$(BIN)/python benchmarks/photos.py --device cuda
 	$(BIN)/python benchmarks/large_map.py --device cuda --max-time 00:00:01:30
+	$(BIN)/python benchmarks/ensembles.py --device cuda --seeds 256 --fraction 1 --jobs-per-gpu 4 8 14
+	$(BIN)/python benchmarks/ensembles.py --device cuda --seeds 256 --fraction 1 --jobs-per-gpu 4 8 14 --stage lissom_orientation
 
 setup: .venv/installed
 

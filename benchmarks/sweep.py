@@ -29,7 +29,15 @@ print(count)
 def sweep_seconds(workers: int, jobs: int, fraction: float) -> float:
     with tempfile.TemporaryDirectory() as out:
         keys = [f"seed=range({jobs})", f"fraction={fraction}", f"hydra.launcher.n_jobs={workers}"]
-        command = [*TRAIN, "-m", *keys, "sweep.threads=1", "backend=fused", f"out={out}"]
+        command = [
+            *TRAIN,
+            "-m",
+            *keys,
+            "sweep.threads=1",
+            "sweep.members=1",
+            "backend=fused",
+            f"out={out}",
+        ]
         began = time.perf_counter()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return time.perf_counter() - began

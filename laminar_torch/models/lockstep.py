@@ -30,7 +30,7 @@ class Lockstep:
     def __init__(self, learners: Sequence[Learner], may_stack: bool = True) -> None:
         self.learners = dict(enumerate(learners))  # those that have not failed
         self.may_stack = may_stack and mode.has_graphs(learners[0].model.like)
-        self.stacks: dict[tuple[int, ...], _Stack | None] = {}  # None for a member alone
+        self.stacks: dict[tuple[int, ...], Stack | None] = {}  # None for a member alone
         self._said: set[str] = set()
 
     def learn(
@@ -87,7 +87,7 @@ class Lockstep:
                 stack.is_ahead = False
                 return [InputError(f"it cannot go on in an ensemble, since {why}")] * len(group)
         try:  # a new stack holds copies, so a step that fails has changed no member
-            self.stacks[group] = stack = _Stack(learners)
+            self.stacks[group] = stack = Stack(learners)
             before = Fingerprint(stack.model)
             outcomes = stack.learn_each(images, course, meanwhile)
         except Exception as error:
@@ -115,7 +115,7 @@ class Lockstep:
             log.info("%s", note)
 
 
-class _Stack(Learner):
+class Stack(Learner):
     """The learner of a stacked model. It notes which members have run away, and goes on."""
 
     most_backed_up = 0

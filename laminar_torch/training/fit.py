@@ -30,8 +30,8 @@ from laminar_torch.training.run import Run
 from laminar_torch.training.strategy import KnownRank, LocalLearningDDP
 
 # With more than so many members on a GPU, measuring them would take longer than their steps.
-_MANY_MEMBERS, _REPORTS_OF_MANY = 8, 20
-_PICTURES = 10  # TensorBoard shows no more of a run
+_MANY_MEMBERS, REPORTS_OF_MANY = 8, 20
+PICTURES = 10  # TensorBoard shows no more of a run
 
 
 def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | None:
@@ -94,7 +94,7 @@ def _fit_alike(
     with closing(_crew_for(runs) if is_large else Crew()) as crew:
         ensemble = EnsembleRun(runs, crew, may_stack)
         keeper = EnsembleKeeper(ensemble, folders, home)
-        often = _REPORTS_OF_MANY if is_large else REPORTS, _PICTURES
+        often = REPORTS_OF_MANY if is_large else REPORTS, PICTURES
         with closing(Supervisor(runs[0], execution, keeper.attend, interruption, *often)) as watch:
             if not runs[0].finished:
                 run_trainer(ensemble, execution, [watch])

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import laminar_torch as lt
 from laminar_torch.experiments.subject import Subject, together
-from laminar_torch.models.lockstep import _Stack
+from laminar_torch.models.lockstep import Stack
 from laminar_torch.training import Development, Execution, Phase, Run, Stage, TrainerOptions
 from laminar_torch.training import fit as fitting
 from laminar_torch.training.crew import Crew
@@ -53,9 +53,9 @@ def on_a_gpu():
 @pytest.fixture
 def stacks(monkeypatch):
     """The sizes of those that have taken a step."""
-    sizes, learn = [], _Stack.learn_each
+    sizes, learn = [], Stack.learn_each
     monkeypatch.setattr(
-        _Stack, "learn_each", lambda s, *a: (learn(s, *a), sizes.append(len(s.members)))[0]
+        Stack, "learn_each", lambda s, *a: (learn(s, *a), sizes.append(len(s.members)))[0]
     )
     return sizes
 
@@ -161,13 +161,13 @@ def test_a_crew_keeps_and_draws_as_one_process_does(tmp_path, monkeypatch):
 
 
 def test_a_wrong_step_for_all_is_caught_by_the_trial(monkeypatch, caplog):
-    hand_back = _Stack.hand_back
+    hand_back = Stack.hand_back
 
     def swapped(stack):
         stack.members.reverse()
         hand_back(stack)
 
-    monkeypatch.setattr(_Stack, "hand_back", swapped)
+    monkeypatch.setattr(Stack, "hand_back", swapped)
     runs, lone = three(), three()[0]
     with on_a_gpu():
         fit_ensemble(runs, REPLAYED)
