@@ -44,7 +44,8 @@ hydra:
       trainer.KEY=VALUE    accelerator, devices, enable_progress_bar, max_steps, max_time, alone
 
       With -m, each a,b,c is swept, and out= is the sweep's folder:
-      hydra.launcher.n_jobs=N      jobs side by side; by default one per GPU, or per core
+      sweep.members=N              the most jobs in one ensemble; 1 gives each its own process
+      hydra.launcher.n_jobs=N      processes side by side; by default one per GPU, or per core
       sweep.gpus=[0,1]             the GPUs to lease; by default all
       sweep.jobs_per_gpu=1
       sweep.threads=N              per job; by default its share of the cores
