@@ -48,7 +48,7 @@ def users_files(cli, monkeypatch):
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_command_is_accepted(line, cli, users_files, monkeypatch):
     for name in (
-        "train.claim",
+        "train_job.claim",
         *(f"{n}.output_folder" for n in ("experiments", "pictures", "bsds")),
     ):
         monkeypatch.setattr(f"laminar_torch.cli.{name}", begin)
@@ -56,6 +56,7 @@ def test_a_command_is_accepted(line, cli, users_files, monkeypatch):
     if "binocular.ckpt" in line:
         lt.save(lt.load("binocular"), "runs/mine/snapshots/binocular.ckpt")
     if "-m" in arguments:  # its first job
+        arguments = [re.sub(r"range\((\d+),.*", r"\1", each) for each in arguments]
         arguments = [a.partition(",")[0] for a in arguments if not a.startswith(("-m", "sweep."))]
     with pytest.raises(Began):
         print(cli(script.removesuffix(".py"), *arguments))

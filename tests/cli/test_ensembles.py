@@ -1,6 +1,5 @@
 """Sweeps that pack their jobs, with real processes."""
 
-import os
 import signal
 from pathlib import Path
 
@@ -104,7 +103,7 @@ def test_a_member_is_an_ordinary_run_and_one_that_diverges_fails_alone(cli):
     assert histories[0] == histories[1] and good["reach/mean"] == pytest.approx(
         histories[1][-1]["reach/mean"]
     )
-    assert {*os.listdir("alone")} <= {*os.listdir(member)}
+    assert all((member / each.name).exists() for each in Path("alone").iterdir())
 
 
 @pytest.mark.full
