@@ -81,7 +81,7 @@ class Ensemble(nn.Module):
                 log.debug("The members take turns, since %s", error)
         states = []
         for number, model in enumerate(members):
-            own = tree_map_only(PerMember, lambda t, n=number: t.stacked[n], (given, options))
+            own = _part((given, options), number)
             states.append(model(*own[0], **own[1]))
         return _stacked_states(states)
 
@@ -99,7 +99,7 @@ class Ensemble(nn.Module):
             raise InputError("one model is two members, so it would learn twice; copy.deepcopy it")
         each = self._own(images).stacked if images.dim() == 5 else spread(images, len(self)).stacked
         self.members()[0].check(images.flatten(0, -4))
-        lockstep, errors = Lockstep(self._current_learners()), {}
+        lockstep, errors = Lockstep(self._current_learners()), dict[int, Exception]()
         course = Course(tuple(self._learners[0].plasticity), boundary, stop)
         try:
             for block in each.split(BLOCK_IMAGES, 1):
@@ -142,6 +142,10 @@ _ALIKE: dict[str, Any] = {
 
 def _has_axes(value: Any, count: int | None = None) -> bool:
     return isinstance(value, Tensor) and count in (None, value.dim())
+
+
+def _part(tree: Any, member: int) -> Any:
+    return tree_map_only(PerMember, lambda each: each.stacked[member], tree)
 
 
 def _stacked_states(states: list[Any]) -> Any:

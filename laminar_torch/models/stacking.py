@@ -94,7 +94,7 @@ class _Stacker:
             if not first.is_floating_point():  # such as which taps are connections
                 _require_alike([each.cpu().numpy().tobytes() for each in values], path)
         own = PerMember(every)
-        own._is_param = isinstance(first, nn.Parameter)  # type: ignore[attr-defined]
+        own._is_param = isinstance(first, nn.Parameter)
         return own
 
     def plain(self, values: Sequence[Any], path: str) -> Any:

@@ -49,8 +49,8 @@ def _curves(axes: Any, table: Table, name: str) -> None:
     key, *others = table.conditions or [""]
     places = {value: place for place, value in enumerate(table.values(key))}
     series: dict[tuple[Any, ...], dict[int, list[float]]] = {}
-    for (value, *rest), jobs in table.grouped([key, *others]).items():
-        series.setdefault(tuple(rest), {})[places[value]] = [table.number(j, name) for j in jobs]
+    for own, jobs in table.grouped([key, *others]).items():
+        series.setdefault(own[1:], {})[places[own[0]]] = [table.number(job, name) for job in jobs]
     counts: list[set[int]] = [set() for _ in places]
     colours = matplotlib.colormaps["viridis"].resampled(len(series))
     for number, (rest, points) in enumerate(series.items()):

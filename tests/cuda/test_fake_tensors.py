@@ -29,11 +29,11 @@ def test_a_stages_whole_learning_step_is_captured_in_few_launches(name):
 
 
 @pytest.mark.parametrize("name", ["layer23", "lissom_orientation", "eye_opening", "photos"])
-def test_a_thousand_members_take_as_many_launches_as_two(name):
-    few, many = (captured(name, members=count)[0] for count in (2, 1000))
+def test_a_thousand_members_take_as_many_launches_as_forty(name):
+    few, many = (captured(name, members=count)[0] for count in (40, 1000))
     assert [each.launches for each in few] == [each.launches for each in many]
-    for two, thousand in zip(few[0].kernels, many[0].kernels, strict=True):
-        assert thousand[1] == 500 * two[1]
+    for forty, thousand in zip(few[0].kernels, many[0].kernels, strict=True):
+        assert thousand[1] == 25 * forty[1]
 
 
 @pytest.mark.parametrize("fused", [True, False])
@@ -67,9 +67,10 @@ def test_a_call_stays_on_the_device(name, boundary, monkeypatch):
     assert {field.device.type for field in state} == {"cuda"}
 
 
-def compile_stages(*stages):
+def compile_stages(*stages, members=0):
     environment = {key: value for key, value in os.environ.items() if key != "TRITON_INTERPRET"}
     command = [sys.executable, "-m", "tests.cuda.stages", *stages, "--compile", "80", "90"]
+    command += ["--members", str(members)]
     said = subprocess.check_output(command, env=environment, cwd=ROOT, text=True)
     assert said.count("sm_80") == said.count("sm_90") == len(stages) and ": 0 kernels" not in said
 
@@ -79,8 +80,9 @@ def test_the_kernels_compile_for_ampere_and_hopper():
 
 
 @pytest.mark.full
-def test_every_stages_kernels_compile():
-    compile_stages(*STAGES)
+@pytest.mark.parametrize("members", [0, 256])
+def test_every_stages_kernels_compile(members):
+    compile_stages(*STAGES, members=members)
 
 
 @pytest.mark.parametrize("asked", [False, True])

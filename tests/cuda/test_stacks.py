@@ -96,8 +96,12 @@ def test_the_definition_takes_one_step_for_all(case):
     assert stack.obstacle is None and stack._replay.graphs
 
 
-@pytest.mark.parametrize("case", list(VARIED)[:3])
-def test_triton_s_kernels_take_one_step_for_all(case):
+@pytest.mark.parametrize(
+    ("case", "crowd"),
+    [(small.small_laminart, 2), (small.small_lissom, 2), (small.small_columns, 3)],
+)
+def test_triton_s_kernels_take_one_step_for_all(case, crowd, monkeypatch):
+    monkeypatch.setattr("laminar_torch.fused.cuda.machine.CROWD", crowd)
     models, batches, stop = members_of(case)
     (stack,) = check_learning(models, batches[:, :3], stop, fused=True).stacks.values()
     assert stack.obstacle is None and stack._replay.graphs.first.launches["triton"]

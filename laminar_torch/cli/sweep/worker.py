@@ -95,7 +95,8 @@ class Worker:
 
     def _jobs(self, composed: DictConfig) -> tuple[list[Job], list[str]]:
         """Those of this launch, and the code that has been edited since the sweep began."""
-        hydra, read = HydraConfig.get(), {}
+        hydra: Any = HydraConfig.get()
+        read = {}
         pack = self.packs[hydra.job.num]
         # Hydra composed the first. The others differ only in numbers, and composing is slow.
         varied = [key for key in self.grid.swept if pack[1:] and is_packable(self.grid, key)]
@@ -152,8 +153,8 @@ class Worker:
         for job in jobs:
             if job.is_finished:
                 self._note(job, common | {"status": "finished"})
-            elif error := errors.get(job.folder.name) or (len(jobs) == 1 and death):
-                self._note(job, common | {"status": "failed", "error": error})
+            elif cause := errors.get(job.folder.name) or (len(jobs) == 1 and death):
+                self._note(job, common | {"status": "failed", "error": cause})
             else:
                 self._note(job, common | {"status": "stopped"}, "" if death else None)
                 cut.append(job)

@@ -12,6 +12,8 @@ from laminar_torch.fused.graph import OUTPUT, SCRATCH, STATE, Node
 from laminar_torch.fused.planning import plan
 from laminar_torch.fused.programs import Stopping
 
+CROWD = 32  # so many members fill the device
+
 
 class Machine:
     """As the CPU's `Machine`."""
@@ -21,10 +23,13 @@ class Machine:
     ) -> None:
         kernels, self.scratch = plan(nodes, sums_apart=False)
         apart, self.size = {OUTPUT, SCRATCH, *range(STATE, STATE + 1 + inputs), *members}, size
-        # By whether a sample may have stopped. Only those that are launched get compiled.
-        self.sources = [
-            [written(each, apart, stops) for each in kernels] for stops in (False, True)
-        ]
+        self.has_members = bool(members)
+        # Only those that are launched get compiled.
+        self.sources = {
+            (may_stop, crowded): [written(each, apart, may_stop, crowded) for each in kernels]
+            for may_stop in (False, True)
+            for crowded in {False, self.has_members}
+        }
 
     def run(self, state: Tensor, buffers: Sequence[Tensor]) -> Tensor:
         output, scratch = self.room(state)
@@ -49,7 +54,8 @@ class Machine:
 
     def launch(self, tensors: Sequence[Tensor], stopped: Tensor | None) -> None:
         batch = len(tensors[OUTPUT])
-        for source in self.sources[stopped is not None]:
+        crowded = self.has_members and batch >= CROWD  # one model's bits never depend on its batch
+        for source in self.sources[stopped is not None, crowded]:
             arguments: list[Tensor | int] = [tensors[each] for each in source.buffers]
             for part in (tensors[each] for each in source.apart):
                 arguments += [batch // len(part), part.numel() // len(part)]

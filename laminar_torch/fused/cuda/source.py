@@ -40,11 +40,14 @@ class Source(NamedTuple):
     blocks: int  # programs for each sample
 
 
-def written(kernel: Kernel, apart: Collection[int], may_stop: bool) -> Source:
-    """`apart` are the buffers of which each sample, or each member, has its own part."""
+def written(kernel: Kernel, apart: Collection[int], may_stop: bool, crowded: bool) -> Source:
+    """`apart` are the buffers of which each sample, or each member, has its own part.
+
+    If it is `crowded`, the samples fill the device, and each thread sums its own cells' taps.
+    """
     sums = [line.detail[0].wiring for line in kernel.lines if line.op == "sum"]
     cells, width = math.prod(kernel.size), kernel.size[1]
-    block = _block(cells, sums)
+    block = _block(cells, sums, crowded)
     blocks, writer = -(-cells // block), _Writer(block)
     for number, line in enumerate(kernel.lines):
         writer.line(f"v{number}", line, *(f"v{each}" for each in line.operands))
@@ -65,13 +68,13 @@ def written(kernel: Kernel, apart: Collection[int], may_stop: bool) -> Source:
     )
 
 
-def _block(cells: int, sums: list[Wiring]) -> int:
+def _block(cells: int, sums: list[Wiring], crowded: bool) -> int:
     if not sums:
         return 256
     # A field's weights lie tap after tap, so its taps must be read together.
     widest = max((math.prod(each.window) for each in sums if isinstance(each, Field)), default=1)
     most = min(max(_TILE // _power_of_two(widest), 4), 512)
-    return min(max(_power_of_two(cells // _PROGRAMS), 4), most)
+    return min(max(_power_of_two(cells // _PROGRAMS), 256 if crowded else 4), most)
 
 
 def _power_of_two(least: int) -> int:
