@@ -73,6 +73,10 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def test_python_in_the_docs_runs(page, monkeypatch):
     monkeypatch.setattr(MODELS, "_entries", dict(MODELS._entries))
     Image.effect_noise((40, 30), 60).save("cat.jpg")
+    Path("runs/sweeps/NAME").mkdir(parents=True)
+    rows = "".join(f"{n // 2},0.{1 + n % 2},finished,{n},\n" for n in range(4))
+    header = "seed,model.layer23.threshold,status,bipole/margin,error\n"
+    Path("runs/sweeps/NAME/sweep.csv").write_text(header + rows)
     text = next(each for each in PAGES if each.name == page).read_text()
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     assert blocks

@@ -86,7 +86,9 @@ class EnsembleKeeper:
             if len(values := values[np.isfinite(values)]):
                 tags = [tag, f"least/{tag}", f"most/{tag}"]
                 shown += map(summary.scalar, tags, (values.mean(), values.min(), values.max()))
-                shown.append(summary.histogram(f"members/{tag}", values, 30))
+                # Given a count of bins, NumPy refuses values that differ only by rounding.
+                edges = np.linspace(values.min(), values.max(), 31)
+                shown.append(summary.histogram(f"members/{tag}", values, edges))
                 charts[tag] = ["Margin", tags]
         if charts.keys() != self._charted:
             shown.append(summary.custom_scalars({"Mean, least and most": charts}))

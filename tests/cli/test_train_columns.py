@@ -92,8 +92,7 @@ def test_new_seeds_are_reported_beside_the_printed_preset(cli):
     assert cli("evaluate", *arguments, "trainer.enable_progress_bar=false")[0] == 0
     assert all(row["printed"]["measured"] for row in json.loads(Path("o/results.json").read_text()))
     assert re.search("Measured on .*preset patches", Path("o/report.html").read_text())
-    grown = [
-        lt.checkpoint.read(folder).at("subplate").build() for folder in Path("o/seeds").iterdir()
-    ]
+    folders = Path("o/seeds").glob("columns_*")
+    grown = [lt.checkpoint.read(folder).at("subplate").build() for folder in folders]
     assert sorted(model.params.lgn.feedback_gain for model in grown) == [0.3, 10]
     assert all(model.params.eyes == 1 and model.present == ["subplate"] for model in grown)

@@ -20,6 +20,7 @@ from laminar_torch.training import fit as fitting
 from laminar_torch.training.crew import Crew
 from laminar_torch.training.ensemble_keeper import recover
 from laminar_torch.training.fit import fit, fit_ensemble
+from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.packing import in_waves
 from tests.helpers import shown
 
@@ -140,6 +141,15 @@ def test_one_tensorboard_run_has_the_spread(tmp_path):
         assert [each.step for each in events.Scalars(name)] == [0, 8, 9, 16]
         assert [each.value for each in events.Scalars(name)] == pytest.approx(expected)
     assert events.Histograms(f"members/{tag}")[-1].histogram_value.num == 3
+
+
+def test_a_spread_may_be_of_rounding_alone(tmp_path, monkeypatch):
+    runs, values = three(), itertools.cycle([1.0, np.nextafter(1.0, 2), 1.0])
+    monkeypatch.setattr(type(monitor_for(runs[0])), "scalars", lambda *_: {"a/b": next(values)})
+    monkeypatch.setattr(type(monitor_for(runs[0])), "maps", lambda *_: {})
+    assert not fit_ensemble(runs, PLAIN, [tmp_path / str(n) for n in range(3)], tmp_path).failures
+    events = EventAccumulator(str(tmp_path / "from_0")).Reload()
+    assert sum(events.Histograms("members/a/b")[-1].histogram_value.bucket) == 3
 
 
 def test_a_crew_keeps_and_draws_as_one_process_does(tmp_path, monkeypatch):

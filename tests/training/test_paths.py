@@ -51,7 +51,7 @@ def new_run(name, **changes):
     ],
 )
 def test_auto_takes_a_gpu_only_for_work_that_repays_it(a_gpu, name, fraction, execution, device):
-    assert _device(new_run(name, fraction=fraction), execution, 0).type == device
+    assert _device(new_run(name, fraction=fraction), execution, 0, 1).type == device
 
 
 def test_one_photograph_stays_on_the_cpu_and_a_folder_does_not():

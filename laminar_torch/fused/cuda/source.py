@@ -16,6 +16,7 @@ from laminar_torch.fused.wiring import Edge, Field, Stencil, Wiring
 MOST_PAIRS = 256
 _TILE = 1024  # cells × taps in one program
 _PROGRAMS = 128  # about one for each multiprocessor
+_MOST_UNROLLED = 128  # products in a kernel's row; more are slow to compile
 _FORMS = {
     **{
         name: f"{{}} {sign} {{}}"
@@ -128,11 +129,16 @@ class _Writer:
         ]
         self.body.append(f"{name}_wanted = inside" + (f" & ({wanted})" if masks else ""))
         top, left, way = self.corner(name, what)
+        first = f"{name}_first"
+        if by_rows := lanes == 1:  # so that no tap's place needs a division
+            down, across = f"{first} // {columns}", f"{name}_across"
+        else:
+            down, across = f"{tap} // {columns}", f"{tap} % {columns}"
         loop = [
-            f"{tap} = ({name}_first + tl.arange(0, {lanes}))[None, :]",
-            f"{live} = {name}_wanted[:, None] & ({tap} < {taps})",
-            f"{row} = {top} {way} {tap} // {columns}",
-            f"{column} = {left} {way} {tap} % {columns}",
+            f"{tap} = ({first}{f' + {across}' * by_rows} + tl.arange(0, {lanes}))[None, :]",
+            f"{live} = {name}_wanted[:, None]" + f" & ({tap} < {taps})" * (not by_rows),
+            f"{row} = {top} {way} {down}",
+            f"{column} = {left} {way} {across}",
             *_on_the_sheet(row, live, height, rows, wiring.edge),
             *_on_the_sheet(column, live, width, columns, wiring.edge),
             f"{at} = {row} * {width} + {column}",
@@ -141,16 +147,20 @@ class _Writer:
             loop.append(f"{seen} = tl.load({self.at(source)} + {at}, {live}, 0.0)")
             for t in targets:
                 if isinstance(wiring, Stencil):
-                    own, needed = f"{(t * wiring.sources + s) * taps}", f"{tap} < {taps}"
+                    own = f"{(t * wiring.sources + s) * taps}"
+                    needed = "" if by_rows else f", {tap} < {taps}, 0.0"
                 else:  # a silent source's weights are not read
-                    own, needed = f"({_window(wiring, at, t, s)}) * {taps}", f"{seen} != 0"
-                loop.append(
-                    f"{name}_{t} += {seen} * tl.load({weight} + {own} + {tap}, {needed}, 0.0)"
-                )
+                    own, needed = f"({_window(wiring, at, t, s)}) * {taps}", f", {seen} != 0, 0.0"
+                loop.append(f"{name}_{t} += {seen} * tl.load({weight} + {own} + {tap}{needed})")
+        if by_rows:  # unrolled, the columns' places are found once for all rows
+            is_short = columns * wiring.targets * wiring.sources <= _MOST_UNROLLED
+            each_column = (
+                f"for {across} in {'tl.static_range' if is_short else 'range'}({columns}):"
+            )
+            loop = [each_column, *_indented(loop)]
         last = f"tl.max({name}_wanted.to(tl.int32), 0) * {taps}" if masks else taps
-        self.body += [f"{name}_first, {name}_last = 0, {last}"]
-        self.body += [f"while {name}_first < {name}_last:", *(f"    {each}" for each in loop)]
-        self.body += [f"    {name}_first += {lanes}"]
+        self.body += [f"{first}, {name}_last = 0, {last}", f"while {first} < {name}_last:"]
+        self.body += _indented([*loop, f"{first} += {columns if by_rows else lanes}"])
 
     def corner(self, name: str, what: Sum) -> tuple[str, str, str]:
         """The source of each cell's first tap, and which way the later ones lie."""
@@ -168,6 +178,10 @@ class _Writer:
             corners = f"tl.load({self.at(Place(buffer, 0))} + {axis}, inside, 0)"
             self.body.append(f"{name}_{axis} = {corners}.to(tl.int32)[:, None]")
         return f"{name}_y", f"{name}_x", "+"
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {each}" for each in lines]
 
 
 def _window(wiring: Field, source: str, t: int, s: int) -> str:
