@@ -8,7 +8,7 @@ import torch
 import laminar_torch as lt
 from laminar_torch import connections as c
 from laminar_torch import optim
-from laminar_torch.fused import mode
+from laminar_torch.fused import mode, operators
 from tests.fused.parts import KINDS, made
 
 
@@ -25,6 +25,20 @@ def test_it_propagates_as_defined(kind, boundary, tuned):
     with context():
         close(connection(pre, boundary), expected)
         close(connection(pre, boundary, mask=mask), expected * (post > 0))
+
+
+@pytest.mark.parametrize("tuned", ["triton"], indirect=True)
+@pytest.mark.parametrize(("boundary", "unrolled"), [("wrap", 0), ("reflect", 10**6)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_tiles_of_large_sheets_sum_alike(kind, boundary, unrolled, tuned, monkeypatch, request):
+    from laminar_torch.fused.cuda import target
+
+    monkeypatch.setattr("laminar_torch.fused.cuda.source._block", lambda *_: 256)
+    monkeypatch.setattr("laminar_torch.fused.cuda.source._MOST_UNROLLED", unrolled)
+    for cache in (target.machine, operators._machine):
+        cache.cache_clear()
+        request.addfinalizer(cache.cache_clear)
+    test_it_propagates_as_defined(kind, boundary, tuned)
 
 
 @pytest.mark.parametrize("boundary", ["wrap", "reflect"])
