@@ -84,7 +84,7 @@ class EnsembleKeeper:
         for tag in sorted(rows[0].keys() - {"images"}):
             values = np.array([row.get(tag, np.nan) for row in rows], float)
             if len(values := values[np.isfinite(values)]):
-                tags = [tag, f"least/{tag}", f"most/{tag}"]
+                tags = [f"{which}/{tag}" for which in ("mean", "least", "most")]
                 shown += map(summary.scalar, tags, (values.mean(), values.min(), values.max()))
                 # Given a count of bins, NumPy refuses values that differ only by rounding.
                 edges = np.linspace(values.min(), values.max(), 31)

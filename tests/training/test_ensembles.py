@@ -134,7 +134,7 @@ def test_one_tensorboard_run_has_the_spread(tmp_path):
     events = EventAccumulator(str(tmp_path / "from_0"), {"histograms": 0}).Reload()
     values = np.array([[row[tag] for row in run.record.history] for run in runs])
     for name, expected in (
-        (tag, values.mean(0)),
+        (f"mean/{tag}", values.mean(0)),
         (f"least/{tag}", values.min(0)),
         (f"most/{tag}", values.max(0)),
     ):
