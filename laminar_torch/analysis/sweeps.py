@@ -10,6 +10,8 @@ import numpy as np
 
 from laminar_torch.errors import InputError, MissingFileError
 
+_TEXT = "status", "folder", "ensemble", "error"  # a digest may look like a number
+
 
 class Estimate(NamedTuple):
     """A mean and its 95% interval, by Student's t. One value gives no interval."""
@@ -50,7 +52,8 @@ def load_sweep(folder: str | Path) -> Any:
         header, *rows = [*filter(None, csv.reader(file))] or [[]]
     if not (rows and {"status", "error"} <= {*header} and {*map(len, rows)} == {len(header)}):
         raise InputError(f"{path} is not a sweep's table; run the sweep again to write it")
-    columns = dict(zip(header, map(_column, zip(*rows, strict=True)), strict=True))
+    cells = zip(header, zip(*rows, strict=True), strict=True)
+    columns = {name: _column(own, name in _TEXT) for name, own in cells}
     keys = header[: header.index("status")]
     labels = {key: list(dict.fromkeys(columns[key])) for key in keys}
     axes = [key for key in keys if len(labels[key]) > 1]
@@ -58,16 +61,16 @@ def load_sweep(folder: str | Path) -> Any:
     places = [[own[each] for each in columns[k]] for k, own in zip(axes, numbers, strict=True)]
     variables = {}
     for name in header[len(keys) :]:
-        is_text = name in ("status", "folder", "error") or isinstance(columns[name][0], str)
+        is_text = name in _TEXT or isinstance(columns[name][0], str)
         values = np.full([len(labels[key]) for key in axes], "" if is_text else np.nan, object)
         values[tuple(places)] = columns[name] if axes else columns[name][0]
         variables[name] = axes, values.astype(str if is_text else float)
     return xarray.Dataset(variables, {k: labels[k] if k in axes else labels[k][0] for k in keys})
 
 
-def _column(cells: tuple[str, ...]) -> list[Any]:
+def _column(cells: tuple[str, ...], is_text: bool) -> list[Any]:
     """Whole numbers, numbers with NaN for none, or text as it was before it was made safe."""
-    for kind in (int, lambda cell: float(cell or "nan")) if any(cells) else ():
+    for kind in (int, lambda cell: float(cell or "nan")) if any(cells) and not is_text else ():
         try:
             return [kind(each) for each in cells]
         except ValueError:

@@ -89,7 +89,8 @@ class _Members(logging.Handler):
             names = [name for name in names if name not in self.errors]
             runs, folders = [jobs[n].run for n in names], [jobs[n].out for n in names]
             ending = fit_ensemble(runs, self.execution, folders, self.pack.home, write_results)
-        for number, name in enumerate(names):
+        # The failures come first, since the others' experiments may be cut short.
+        for number, name in sorted(enumerate(names), key=lambda n: n[0] not in ending.failures):
             with self._as_member(name):
                 print(*self.notes, sep="\n", end="\n" * bool(self.notes))
                 if number in ending.failures:

@@ -21,7 +21,7 @@ from laminar_torch.fused import mode
 from laminar_torch.models import inputs, stepping
 from laminar_torch.models.fingerprints import has_global_hooks
 from laminar_torch.models.inputs import Input
-from laminar_torch.models.learning import BLOCK_IMAGES, Course, Learner, Plasticity
+from laminar_torch.models.learning import Course, Learner, Plasticity, in_blocks
 from laminar_torch.models.pathways import scaled
 from laminar_torch.models.rebuilding import check_rebuildable
 from laminar_torch.models.stepping import Viewing
@@ -320,10 +320,8 @@ class Circuit(nn.Module):
 
     def _adapt(self, images: Iterable[Tensor]) -> Self:
         learner = Learner(self)
-        copies = (image.clone() for image in images)  # the caller may draw each in one buffer
-        for _, alike in itertools.groupby(copies, lambda image: image.shape):
-            while block := list(itertools.islice(alike, BLOCK_IMAGES)):  # noqa: B031
-                learner.learn(torch.stack(block)[:, None], Course(tuple(learner.plasticity)))
+        for block in in_blocks(images):
+            learner.learn(block[:, None], Course(tuple(learner.plasticity)))
         return self
 
     # What measurements ask

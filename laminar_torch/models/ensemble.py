@@ -15,7 +15,7 @@ from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.fused import mode
 from laminar_torch.members import OwnNumbers, PerMember, spread
 from laminar_torch.models.circuit import Circuit
-from laminar_torch.models.learning import BLOCK_IMAGES, Course, Learner
+from laminar_torch.models.learning import BLOCK_IMAGES, Course, Learner, in_blocks
 from laminar_torch.models.lockstep import Lockstep
 from laminar_torch.models.stacking import stacked_model
 from laminar_torch.system.memory import is_out_of_memory
@@ -115,8 +115,10 @@ class Ensemble(nn.Module):
 
     def adapted(self, images: Tensor | Iterable[Tensor]) -> Self:
         """A copy that has learned from those images, as by `learn`."""
-        every = images if isinstance(images, Tensor) else torch.stack([*map(torch.clone, images)])
-        return type(self)(copy.deepcopy(each) for each in self.members()).learn(every)
+        ensemble = type(self)(copy.deepcopy(each) for each in self.members())
+        for block in [images] if isinstance(images, Tensor) else in_blocks(images):
+            ensemble.learn(block)
+        return ensemble
 
     def _current_learners(self) -> list[Learner]:
         """A law keeps its state from one lesson to the next, unless its model has changed."""

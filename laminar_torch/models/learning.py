@@ -1,6 +1,7 @@
 """The one learning step: settle, take each connection's statistics, and step the laws."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +10,7 @@ from torch import Tensor
 
 from laminar_torch.connections import Activities, Boundary, Connection
 from laminar_torch.dynamics import StopRule
-from laminar_torch.errors import unknown
+from laminar_torch.errors import InputError, unknown
 from laminar_torch.fused import mode
 from laminar_torch.models import divergence, inputs, stepping
 from laminar_torch.optim import LocalLaw
@@ -37,6 +38,19 @@ class Course(NamedTuple):
     plastic: tuple[str, ...]
     boundary: Boundary = "reflect"
     stop: StopRule | None = None
+
+
+def in_blocks(images: Iterable[Tensor]) -> Iterator[Tensor]:
+    """Those images, stacked a few at a time wherever they have one shape."""
+
+    def copied(image: Tensor) -> Tensor:  # the caller may draw each in one buffer
+        if not isinstance(image, Tensor):
+            raise InputError(f"expected tensors, got {type(image).__name__}; use torch.as_tensor")
+        return image.clone()
+
+    for _, alike in itertools.groupby(map(copied, images), lambda image: image.shape):
+        while block := list(itertools.islice(alike, BLOCK_IMAGES)):  # noqa: B031
+            yield torch.stack(block)
 
 
 class Learner:

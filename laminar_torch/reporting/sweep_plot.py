@@ -60,7 +60,7 @@ def _curves(axes: Any, table: Table, name: str) -> None:
         mean, low, high, _, n = np.array([estimate(each) for each in values]).T
         for place, count in zip(sorted(points), n, strict=True):
             counts[place].add(int(count))
-        style = "_" if isinstance(next(iter(places)), str) or len(places) == 1 else "-"
+        style = "_" if isinstance(next(iter(places)), str) else "_-"
         label = ", ".join(map(str, rest))
         axes.plot(x, mean, style, color=colour, markersize=20 / len(series), label=label)
         # Seeds stand side by side, to the right of their bar.

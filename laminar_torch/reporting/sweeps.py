@@ -26,9 +26,11 @@ def write_sweep(jobs: Sequence[Job], out: Path, plotted: list[str] | str | None)
     for name, rows in (("sweep.csv", table.job_rows()), ("conditions.csv", table.condition_rows())):
         text = to_csv(rows)
         files.write(name, text if text.isascii() else "\ufeff" + text)  # Excel then reads UTF-8
-    if not table.numeric:
-        return [out / "sweep.csv"]
     _write_hparams(table, out / "hparams")
+    if not table.numeric:
+        if files.holds("sweep.png"):  # it is of an earlier sweep
+            (out / "sweep.png").unlink()
+        return [out / "sweep.csv"]
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
         figure = sweep_figure(table, _chosen(table, plotted))
         with files.writing("sweep.png") as file:

@@ -29,8 +29,9 @@ def alike(runs: Sequence[Run]) -> list[list[int]]:
         groups.setdefault(tuple(own.items()), []).append(number)
     if len(groups) > 1:
         first = aspects[0]
-        name = next((n for n in first if any(a.get(n) != first[n] for a in aspects)), "their parts")
-        log.info("The members run in %d groups, since they differ in %s", len(groups), name)
+        causes = (next((n for n in first if own.get(n) != first[n]), "") for own in aspects)
+        names = " or ".join(filter(None, dict.fromkeys(causes))) or "their parts"
+        log.info("The members run in %d groups, since they differ in %s", len(groups), names)
     return list(groups.values())
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,12 +34,12 @@ _MANY_MEMBERS, REPORTS_OF_MANY = 8, 20
 PICTURES = 10  # TensorBoard shows no more of a run
 
 
-def fit(run: Run, execution: Execution, folder: Path | None = None) -> int | None:
+def fit(run: Run, execution: Execution, folder: str | Path | None = None) -> int | None:
     """Trains until the stage ends, a `trainer` limit is met, or a signal asks to stop.
 
     Returns that signal, if any. Given a folder, it writes checkpoints and TensorBoard logs there.
     """
-    device = prepare(run, execution)
+    device, folder = prepare(run, execution), Path(folder) if folder else None
     with Interruption() as interruption, with_followers(run, execution, device, folder):
         attend = Keeper(run, folder).attend
         with closing(Supervisor(run, execution, attend, interruption)) as supervisor:
@@ -57,10 +57,10 @@ class Ending(NamedTuple):
 
 
 def fit_ensemble(
-    runs: Sequence[Run],
+    runs: Iterable[Run],
     execution: Execution,
-    folders: Sequence[Path] | None = None,
-    home: Path | None = None,
+    folders: Iterable[str | Path] | None = None,
+    home: str | Path | None = None,
     at_end: AtEnd | None = None,
 ) -> Ending:
     """`fit`, for several runs together. One that fails stops alone, and is named in the result.
@@ -70,12 +70,19 @@ def fit_ensemble(
     """
     if execution.trainer.ranks > 1:
         raise InputError("an ensemble runs on one device; leave trainer.devices at 1")
-    failures: dict[int, Exception] = {}
+    runs, failures = list(runs), dict[int, Exception]()
+    paths = [None] * len(runs) if folders is None else [Path(each) for each in folders]
+    if len({id(run.model) for run in runs}) < len(runs):
+        raise InputError("one model is two members, so it would learn twice; make a Run for each")
+    if len(paths) != len(runs) or (folders is not None and len(set(paths)) < len(runs)):
+        raise InputError(f"expected a different folder for each of the {len(runs)} runs")
     with Interruption() as interruption:
         for group in alike(runs):
             if interruption.signal is None:
-                own = [runs[n] for n in group], [folders and folders[n] for n in group]
-                failed = _fit_alike(*own, execution, home, at_end, interruption)
+                own = [runs[n] for n in group], [paths[n] for n in group]
+                failed = _fit_alike(
+                    *own, execution, Path(home) if home else None, at_end, interruption
+                )
                 failures |= {group[number]: error for number, error in failed.items()}
     return Ending(interruption.signal, failures)
 

@@ -45,6 +45,7 @@ def packing(line, places=2, members=None, on_gpus=False, ranks=1):
         ("seed=range(4) stage=layer23,photos", {}, [2] * 4, "differ in stage run apart"),
         ("seed=range(4) model.a=true,false", {"places": 1}, [4, 4], "differ in model.a run"),
         ("seed=range(3)", {"ranks": 2}, [1] * 3, "several devices"),
+        ("seed=0,1,1 model.a=2,2.0,3", {}, [2, 2], ""),
         ("seed=0,1", {}, [1, 1], "a worker for each"),
     ],
 )

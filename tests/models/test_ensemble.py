@@ -75,3 +75,12 @@ def test_the_others_learn_on_when_one_diverges(adult):
 def test_mistakes_are_named(adult, mistake, words):
     with pytest.raises(lt.InputError, match=words):
         mistake(adult)
+
+
+def test_it_adapts_to_what_a_lone_model_does(adult):
+    ensemble, images = lt.Ensemble([adult]), [torch.rand(1, side, side) for side in (12, 14)]
+    for shown in (images, []):
+        (member,) = ensemble.adapted(shown).members()
+        torch.testing.assert_close(member.kernels(), adult.adapted(shown).kernels())
+    with pytest.raises(lt.InputError, match="expected tensors"):
+        ensemble.adapted(images[0][None].numpy())

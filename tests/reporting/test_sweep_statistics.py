@@ -58,6 +58,13 @@ def test_a_sweep_loads_as_a_labelled_array(sweep):
     assert (job.status, job.folder) == ("failed", "101")
 
 
+def test_a_sweep_with_no_results_leaves_no_earlier_plot(sweep):
+    job = {"settings": {"seed": 0}, "measures": {}, "status": "failed", "folder": "0"}
+    assert (sweep / "sweep.png").exists()
+    write_sweep([job | {"ensemble": "69033e51"}], sweep, None)
+    assert not (sweep / "sweep.png").exists() and lt.load_sweep(sweep).ensemble == "69033e51"
+
+
 def test_what_is_no_sweep_is_refused(sweep):
     with pytest.raises(lt.InputError, match="not a sweep's table"):
         lt.load_sweep(sweep / "conditions.csv")

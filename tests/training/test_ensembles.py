@@ -152,6 +152,16 @@ def test_a_spread_may_be_of_rounding_alone(tmp_path, monkeypatch):
     assert sum(events.Histograms("members/a/b")[-1].histogram_value.bucket) == 3
 
 
+def test_each_member_needs_its_own_model_and_folder(tmp_path):
+    runs = three()
+    with pytest.raises(lt.InputError, match="learn twice"):
+        fit_ensemble(runs[:1] * 2, PLAIN)
+    with pytest.raises(lt.InputError, match="different folder"):
+        fit_ensemble(runs, PLAIN, [tmp_path] * 3)
+    fit_ensemble(iter(runs), PLAIN, (f"{tmp_path}/{n}" for n in range(3)))
+    assert (tmp_path / "2/last.ckpt").exists()
+
+
 def test_a_crew_keeps_and_draws_as_one_process_does(tmp_path, monkeypatch):
     runs, expected, crews = three(), three(), []
     monkeypatch.setattr(fitting, "_MANY_MEMBERS", 2)

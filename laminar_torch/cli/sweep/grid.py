@@ -29,7 +29,7 @@ class Grid:
             )
         self.lines = {key: _lines(each) for key, each in overrides.items()}
         self.values = {key: [*map(_setting, each)] for key, each in self.lines.items()}
-        self.count = count
+        self.count = math.prod(map(len, self.lines.values()))
 
     def places(self, number: int) -> dict[str, int]:
         """Which of each key's values that job has. The last key changes the fastest."""
@@ -79,5 +79,8 @@ def _count(key: str, override: Override) -> int:
 def _lines(override: Override) -> list[str]:
     if not override.is_sweep_override():
         return [str(override.input_line)]
-    values = dict.fromkeys(override.sweep_string_iterator())
-    return [f"{override.get_key_element()}={value}" for value in values]
+    lines: dict[Any, str] = {}  # a value that came twice would count its seeds twice
+    for text in override.sweep_string_iterator():
+        value = _setting(line := f"{override.get_key_element()}={text}")[1]
+        lines.setdefault(value if type(value) in (int, float) else line, line)
+    return list(lines.values())

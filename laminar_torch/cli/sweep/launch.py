@@ -167,7 +167,9 @@ class Sweep:
     def _conclude(self, jobs: list[dict[str, Any]], signal: int | None) -> None:
         counts = Counter(job["status"] for job in jobs)
         if signal or counts["stopped"] or counts["waiting"]:
-            log.info("%d job(s) finished. The same command goes on", counts["finished"])
+            limited = not signal and "trainer.max_steps" in self.grid.lines
+            how = ", once trainer.max_steps is raised or dropped" * limited
+            log.info("%d job(s) finished. The same command goes on%s", counts["finished"], how)
         if signal:
             raise SystemExit(128 + signal)
         if counts["failed"]:
