@@ -7,7 +7,7 @@ equations that were written for one cortex step any number of them.
 import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -16,6 +16,8 @@ from torch.overrides import TorchFunctionMode, enable_reentrant_dispatch
 from torch.utils._pytree import tree_flatten, tree_map_only
 
 from laminar_torch.system.operations import is_cell_by_cell, reads_values
+
+T = TypeVar("T")
 
 _READS = "its step reads a tensor's values in Python"
 
@@ -148,9 +150,9 @@ def count_in(*tensors: Any) -> int:
     return next((len(each.stacked) for each in tensors if isinstance(each, PerMember)), 0)
 
 
-def whole(tensor: Tensor) -> Tensor:
-    """Every member's values, or a plain tensor as it is."""
-    return tensor.stacked if isinstance(tensor, PerMember) else tensor
+def whole(value: T) -> T | Tensor:
+    """Every member's values, or a plain tensor or number as it is."""
+    return value.stacked if isinstance(value, PerMember) else value
 
 
 def spread(tensor: Tensor, count: int) -> PerMember:

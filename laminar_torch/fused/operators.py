@@ -50,12 +50,11 @@ def propagate(
     if isinstance(source, Traced):
         members_of(weights[0], wiring, 0)
         return source.tracer.propagate(wiring, source, weights, targets)
+    shape = len(source), wiring.targets, *wiring.target
     if count := count_in(source, weights[0], targets):
-        shape = len(source), wiring.targets, *wiring.target
         mask = None if targets is None else one_batch(targets.expand(shape), count)
         sums = propagate(wiring, one_batch(source, count), [*map(whole, weights)], mask)
         return own_batches(sums, count)
-    shape = len(source), wiring.targets, *wiring.target
     members = members_of(weights[0], wiring, len(source)) > 0
     masks = [] if targets is None else [targets.to(source).expand(shape)]
     machine = _machine(mode.target(source), wiring, len(weights), bool(masks), members)
@@ -102,7 +101,7 @@ def hebbian(lessons: Sequence[Lesson], rate: float | Tensor, power: int, root: b
     lessons, members = zip(*map(_checked, lessons), strict=True)
     if len(set(members)) > 1:
         raise InputError("expected jointly normalised fields to have the same members")
-    mode.target(lessons[0].weight).hebbian(lessons, members[0], _each(rate), power, root)
+    mode.target(lessons[0].weight).hebbian(lessons, members[0], whole(rate), power, root)
 
 
 def track(
@@ -116,12 +115,8 @@ def track(
 ) -> None:
     """An Euler step of `optim.Instar` or `ConservingInstar`, for the active owners of windows."""
     lesson, members = _checked(lesson)
-    law = _each(rate), _each(gain), minimum, conserving
+    law = whole(rate), whole(gain), minimum, conserving
     mode.target(lesson.weight).track(lesson, members, disc, gaps, *law)
-
-
-def _each(number: float | Tensor) -> float | Tensor:
-    return whole(number) if isinstance(number, Tensor) else number
 
 
 def _checked(lesson: Lesson) -> tuple[Lesson, int]:

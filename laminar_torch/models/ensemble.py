@@ -116,7 +116,8 @@ class Ensemble(nn.Module):
     def adapted(self, images: Tensor | Iterable[Tensor]) -> Self:
         """A copy that has learned from those images, as by `learn`."""
         ensemble = type(self)(copy.deepcopy(each) for each in self.members())
-        for block in [images] if isinstance(images, Tensor) else in_blocks(images):
+        # On a GPU each `learn` stacks the members and captures their step anew.
+        for block in [images] if isinstance(images, Tensor) else in_blocks(images, most=None):
             ensemble.learn(block)
         return ensemble
 

@@ -40,8 +40,8 @@ class Course(NamedTuple):
     stop: StopRule | None = None
 
 
-def in_blocks(images: Iterable[Tensor]) -> Iterator[Tensor]:
-    """Those images, stacked a few at a time wherever they have one shape."""
+def in_blocks(images: Iterable[Tensor], most: int | None = BLOCK_IMAGES) -> Iterator[Tensor]:
+    """Those images, stacked wherever they have one shape, up to `most` at a time."""
 
     def copied(image: Tensor) -> Tensor:  # the caller may draw each in one buffer
         if not isinstance(image, Tensor):
@@ -49,7 +49,7 @@ def in_blocks(images: Iterable[Tensor]) -> Iterator[Tensor]:
         return image.clone()
 
     for _, alike in itertools.groupby(map(copied, images), lambda image: image.shape):
-        while block := list(itertools.islice(alike, BLOCK_IMAGES)):  # noqa: B031
+        while block := list(itertools.islice(alike, most)):  # noqa: B031
             yield torch.stack(block)
 
 
