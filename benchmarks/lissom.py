@@ -22,7 +22,8 @@ from laminar_torch import checkpoint
 from laminar_torch.models.lissom.model import PROJECTIONS
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.fit import fit
-from laminar_torch.training.run import Run, read_training
+from laminar_torch.training.record import read_training
+from laminar_torch.training.run import Run
 
 # (first image, images timed). The radius first shrinks at 200, and all is final by 8,000.
 AGES = {"young": (2, 195), "adult": (8000, 3000)}

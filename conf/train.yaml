@@ -10,6 +10,9 @@ batch_size: 1
 out: null
 resume: null
 init: null
+restart: null
+images: null
+interventions: {}
 experiment: null
 plugins: []
 model: {}
@@ -29,7 +32,10 @@ hydra:
       fraction=1.0         scales the length of every phase
       batch_size=1         images per learning step
       resume=CKPT          continues a run exactly
-      init=CKPT            starts a new run from saved weights
+      init=CKPT            starts a new run, which goes on from that checkpoint's age
+      restart=true         with init=, goes through the whole stage again instead
+      images=N             how long the run is; by default, what is left of the stage
+      interventions.NAME='{cut:H,start:1000,end:2000}'   or scale, freeze, silence, model, data
       data=folder data.path=DIR    trains on your pictures
       data.levels=[0,4095] their black and white, where the files do not say
       experiment=NAME      ends the run with that experiment, in out/report
@@ -40,6 +46,7 @@ hydra:
       checkpoints=20       times that last.ckpt is written
       snapshots=0          snapshots to keep besides each phase's end
       reports=100          times that TensorBoard is updated
+      figures=png          pdf or svg, to save each figure in that form too
       model.KEY=VALUE      any parameter, such as model.layer23.threshold=0.12
       trainer.KEY=VALUE    accelerator, devices, enable_progress_bar, max_steps, max_time, alone
 

@@ -14,6 +14,7 @@ from laminar_torch import (
 )
 from laminar_torch.analysis.sweeps import load_sweep
 from laminar_torch.checkpoint import load, save
+from laminar_torch.checkpoint.history import load_history
 from laminar_torch.dynamics import Recorder, StopRule
 from laminar_torch.errors import (
     CheckpointError,
@@ -44,6 +45,7 @@ __all__ = [
     "dynamics",
     "layers",
     "load",
+    "load_history",
     "load_sweep",
     "models",
     "optim",

@@ -7,9 +7,11 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.analysis.maps import OrientationMap
-from laminar_torch.analysis.pictures import enlarged, orientation_hues
+from laminar_torch.analysis.pictures import captioned, enlarged, orientation_hues
 from laminar_torch.connections import LocalField
 from laminar_torch.stimuli import bar
+
+_DEAD = 0.55, 0.0, 0.1
 
 
 def orientation_picture(orientations: OrientationMap, *, shaded: bool = True) -> Tensor:
@@ -22,8 +24,9 @@ def orientation_picture(orientations: OrientationMap, *, shaded: bool = True) ->
 
 
 def grey_picture(sheet: Tensor, black: float, white: float) -> Tensor:
-    """Any (H, W) map, such as ocular dominance from −1 to 1."""
-    return ((sheet - black) / (white - black or 1)).clamp(0, 1).expand(3, -1, -1)
+    """Any (H, W) map, such as ocular dominance from −1 to 1. NaN, as at a dead cell, is red."""
+    grey = ((sheet - black) / (white - black or 1)).clamp(0, 1).expand(3, -1, -1)
+    return grey.where(~sheet.isnan(), grey.new_tensor(_DEAD)[:, None, None])
 
 
 def with_orientation_key(picture: Tensor, at_least: int = 288) -> Tensor:
@@ -47,10 +50,34 @@ def sample_cells(shape: tuple[int, ...], count: int) -> list[tuple[int, int]]:
     return [(row, column) for row in rows for column in columns]
 
 
-def fields_picture(field: LocalField, count: int = 6) -> Tensor:
-    """The weights of `sample_cells`, each scaled to its own peak, its channels side by side."""
-    windows = torch.stack([field.weight[cell] for cell in sample_cells(field.target, count)])
-    return windows_picture(windows.unflatten(0, (count, count)))
+def fields_picture(field: LocalField, count: int = 6, dead: Tensor | None = None) -> Tensor:
+    """The weights of `sample_cells`, each scaled to its own peak, its channels side by side.
+
+    The cells that the (H, W) mask `dead` marks are red.
+    """
+    return windows_picture(_sampled(field, count, dead))
+
+
+def fields_picture_with_scale(
+    field: LocalField, count: int = 6, dead: Tensor | None = None
+) -> Tensor:
+    """`fields_picture`, above the least and the greatest of its tiles' peaks."""
+    windows = _sampled(field, count, dead)
+    low, high = finite_range(windows.amax((2, 3, 4)))
+    return captioned(enlarged(windows_picture(windows), 200), f"white: {low:.2g} to {high:.2g}")
+
+
+def finite_range(values: Tensor) -> tuple[float, float]:
+    known = values[values.isfinite()]
+    return (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
+
+
+def _sampled(field: LocalField, count: int, dead: Tensor | None) -> Tensor:
+    cells = sample_cells(field.target, count)
+    windows = torch.stack([field.weight[cell] for cell in cells]).detach().cpu()
+    if dead is not None:
+        windows[torch.stack([dead[cell] for cell in cells])] = math.nan
+    return windows.unflatten(0, (count, count))
 
 
 def windows_picture(windows: Tensor, *, coloured: bool = False) -> Tensor:
@@ -65,6 +92,7 @@ def windows_picture(windows: Tensor, *, coloured: bool = False) -> Tensor:
         tiles = torch.stack([orange, (orange + blue) / 2, blue])
     else:
         tiles = windows.transpose(2, 3).flatten(3).expand(3, -1, -1, -1, -1)
+    tiles = tiles.where(~tiles.isnan(), torch.tensor(_DEAD).view(3, 1, 1, 1, 1))
     return functional.pad(tiles, (0, 1, 0, 1), value=0.4).transpose(2, 3).flatten(3).flatten(1, 2)
 
 

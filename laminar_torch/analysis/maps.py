@@ -1,6 +1,7 @@
 """Feature maps of any model that maps images to a sheet, or of your own imaging data.
 
 Angles are radians in [0, π): 0 is vertical, and they turn clockwise, with rows going down.
+A model's dead cells measure NaN.
 """
 
 import math
@@ -159,7 +160,7 @@ def size_tuning(
 def size_preference(model: Responder, shape: Shape | None = None, **protocol: Any) -> Tensor:
     """The width at the peak of each cell's `size_tuning`, as (H, W)."""
     widths, responses = size_tuning(model, shape, **protocol)
-    return widths[responses.argmax(0)]
+    return widths[responses.argmax(0)].masked_fill(responses[0].isnan(), math.nan)
 
 
 class ReceptiveFields(NamedTuple):
@@ -224,7 +225,8 @@ def _respond(model: Any, images: Tensor) -> Tensor:
             "expected one sheet of responses, (batch, H, W); choose it with a function, such as "
             "lambda images: model(images).layer23[:, 0]"
         )
-    return torch.cat(responses).reshape(-1, *first.shape[-2:]).float().cpu()
+    sheets = torch.cat(responses).reshape(-1, *first.shape[-2:]).float().cpu()
+    return model.of_the_living(sheets) if isinstance(model, Circuit) else sheets
 
 
 def _peak_over_phase(responses: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -20,6 +21,28 @@ def kernel_picture(kernel: Tensor) -> Tensor:
     framed = functional.pad(cells, (1, 0, 1, 0), value=0.8)
     grid = framed.permute(0, 1, 3, 2, 4).flatten(1, 2).flatten(2, 3)
     return functional.pad(grid, (0, 1, 0, 1), value=0.8)
+
+
+def kernel_picture_with_scale(kernel: Tensor) -> Tensor:
+    """`kernel_picture`, above a bar of its colours and the values at that bar's ends."""
+    picture, peak = enlarged(kernel_picture(kernel), 150), float(kernel.abs().max())
+    low, width = -peak if kernel.min() < 0 else 0.0, picture.shape[2] - 2
+    ramp = kernel_picture(torch.linspace(low, peak, width).expand(1, 1, 8, -1))
+    bar = functional.pad(ramp, (0, 0, 4, 0), value=1)
+    return captioned(torch.cat([picture, bar], 1), f"{low:.3g}", f"{peak:.3g}")
+
+
+def captioned(picture: Tensor, left: str, right: str = "") -> Tensor:
+    """With a line of text below it."""
+    from PIL import Image, ImageDraw, ImageFont
+
+    strip, font = Image.new("L", (picture.shape[2], 16), 255), ImageFont.load_default(12)
+    pen = ImageDraw.Draw(strip)
+    pen.text((1, 1), left, 0, font)
+    pen.text((strip.width - 1, 1), right, 0, font, anchor="ra")
+    return torch.cat(
+        [picture, torch.from_numpy(np.array(strip) / 255).float().expand(3, -1, -1)], 1
+    )
 
 
 def orientation_hues(angles: Tensor) -> Tensor:

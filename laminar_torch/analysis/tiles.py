@@ -63,6 +63,10 @@ def settle_in_tiles(
         steps = model.viewing_steps
     like = model.like
     places = list(itertools.product(*(_spans(size, tile, margin) for size in image.shape[1:])))
+    if len(places) > 1 and any(each.stamp for each in model.effects.lesions):
+        raise InputError(
+            f"each tile would have its own lesion; keep the picture within {tile} a side"
+        )
     together = max(min(torch.get_num_threads(), _PIXELS_AT_ONCE // tile**2), 1)
     results: dict[str, Tensor] = {}
     for batch in progress([places[i : i + together] for i in range(0, len(places), together)]):

@@ -1,20 +1,24 @@
 """The checkpoint format (see docs/checkpoints.md). Loading runs no code from the file."""
 
 import functools
+import logging
 import os
 import tomllib
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from laminar_torch.checkpoint.migrations import MIGRATIONS
+from laminar_torch.checkpoint.storable import storable
 from laminar_torch.errors import CheckpointError, InputError, MissingFileError, unknown
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.models.circuit import Backend, check_backend
+from laminar_torch.models.intervention import read_interventions
 from laminar_torch.models.rebuilding import check_rebuildable
 from laminar_torch.parameters import from_plain, overridden, to_plain
 from laminar_torch.system.files import atomic_write
@@ -25,6 +29,8 @@ from laminar_torch.system.resources import PRETRAINED
 FORMAT = "laminar-torch"
 FORMAT_VERSION = 2
 SHIPPED = "shipped:"  # before a name, it rules out a run of that name
+_KINDS: dict[str, Any] = {"model": str, "parameters": dict, "weights": dict}
+_KINDS |= {"training": dict | None, "interventions": dict}
 
 PathOrName = str | os.PathLike[str]
 
@@ -37,12 +43,28 @@ class Checkpoint(NamedTuple):
     parameters: dict[str, Any]
     weights: dict[str, Tensor]
     training: dict[str, Any] | None
+    # Those that hold in the model. Its parameters and weights are stored as they are without them.
+    interventions: Mapping[str, dict[str, Any]] = MappingProxyType({})
+    origin: str = ""  # its shipped name, or its file's whole path; empty for one made in memory
+
+    @property
+    def caveat(self) -> str | None:
+        """Why it is no grown model, if it is not. It completes "it …"."""
+        record = (self.training or {}).get("record", {})
+        if record.get("status", "finished") == "finished":
+            return None
+        shown, ends = record["images"], record["phase_ends"]
+        place = f"holds the model after {shown:,} of its run's {max(ends.values()):,} images"
+        if failure := record.get("failure"):
+            return f"is of a run that diverged at image {failure['images']:,}, and {place}"
+        return f"is unfinished: it {place}"
 
     def build(self, overrides: Mapping[str, Any] | None = None) -> Circuit:
         """The model, with its weights, under its own parameters except for `overrides`."""
         params = self.read_parameters(overrides)
         model = MODELS[self.model](params)
         self.restore(model)
+        model.intervene(read_interventions(self.interventions))
         return model
 
     def at(self, phase: str) -> "Checkpoint":
@@ -55,6 +77,8 @@ class Checkpoint(NamedTuple):
         past = kept[: kept.index(phase) + 1]
         record = record | {
             "images": end,
+            "status": "finished" if end == max(record["phase_ends"].values()) else "stopped",
+            "failure": None,
             "history": [row for row in record["history"] if row["images"] <= end],
             "snapshots": {name: record["snapshots"][name] for name in past},
             "snapshot_parameters": {name: record["snapshot_parameters"][name] for name in past},
@@ -63,6 +87,8 @@ class Checkpoint(NamedTuple):
             parameters=record["snapshot_parameters"][phase],
             weights=record["snapshots"][phase],
             training=training | {"record": record},
+            interventions=record.get("snapshot_interventions", {}).get(phase, {}),
+            origin="",
         )
 
     def read_parameters(self, overrides: Mapping[str, Any] | None = None) -> Any:
@@ -103,7 +129,10 @@ def load(
     `overrides` changes parameters, by nested or dotted keys: `{"layer23.threshold": 0.2}`.
     """
     check_backend(backend)
-    model = read(source).build(overrides)
+    saved = read(source)
+    if saved.caveat:
+        logging.getLogger(__name__).warning("%s %s", saved.path, saved.caveat)
+    model = saved.build(overrides)
     model.backend = backend
     return model
 
@@ -113,21 +142,28 @@ def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = Non
     if "name" not in vars(type(model)):
         kind = type(model).__name__
         raise InputError(f"a saved {kind} would load as another class; give {kind} its own name")
-    check_rebuildable(model, "what is loaded")
-    contents = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "model": model.name,
-        "parameters": to_plain(model.params),
-        "weights": {name: value.cpu() for name, value in model.state_dict().items()},
-        "training": training,
-    }
+    with model.intact():
+        check_rebuildable(model, "what is loaded")
+    write(of(model, training), path)
+
+
+def write(saved: Checkpoint, path: PathOrName) -> None:
+    contents = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    contents |= storable({key: getattr(saved, key) for key in _KINDS})
     with atomic_write(Path(path).expanduser()) as file:
         try:
             torch.save(without_home(contents), file)
         except RuntimeError as error:
             # torch buries the OSError of a full disk under an obscure error of its own.
             raise (error.__context__ if isinstance(error.__context__, OSError) else error) from None
+
+
+def of(model: Circuit, training: dict[str, Any] | None = None) -> Checkpoint:
+    """What `save` would write. On a CPU it shares the model's weights."""
+    held = {name: each.settings() for name, each in model.interventions.items()}
+    with model.intact():
+        weights = {name: value.cpu() for name, value in model.state_dict().items()}
+        return Checkpoint(Path(), model.name, to_plain(model.params), weights, training, held)
 
 
 def compress(path: PathOrName) -> None:
@@ -226,9 +262,9 @@ def read(source: PathOrName) -> Checkpoint:
             f"{path} has format {version}, newer than this version's {FORMAT_VERSION}; "
             "upgrade laminar-torch"
         )
-    kinds = {"model": str, "parameters": dict, "weights": dict, "training": dict | None}
+    contents.setdefault("interventions", {})
     if version not in (*MIGRATIONS, FORMAT_VERSION) or not all(
-        isinstance(contents.get(key, ...), kind) for key, kind in kinds.items()
+        isinstance(contents.get(key, ...), kind) for key, kind in _KINDS.items()
     ):
         raise damaged
     if not all(map(_is_finite, contents["weights"].values())):
@@ -238,9 +274,13 @@ def read(source: PathOrName) -> Checkpoint:
             contents = MIGRATIONS[older](contents)
     except (AttributeError, KeyError, TypeError):
         raise damaged from None
-    saved = Checkpoint(path, *with_home([contents[key] for key in kinds]))
+    saved = Checkpoint(path, *with_home([contents[key] for key in _KINDS]))
     name = shipped_name(source)
-    return saved.at(name) if name and name in _chained() else saved
+    if name and name in _chained():  # it stands for the whole run of that stage
+        saved = saved.at(name)
+        assert saved.training is not None
+        saved.training["record"]["status"] = "finished"
+    return saved._replace(origin=name or str(path.absolute()))
 
 
 def _is_finite(weight: Any) -> bool:

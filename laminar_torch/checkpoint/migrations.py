@@ -23,6 +23,7 @@ _STIMULI_OF_FORMAT_1: dict[str, dict[str, Any]] = {
 
 def _from_format_1(contents: dict[str, Any]) -> dict[str, Any]:
     """Its laws stay a list, by position, as only the model can name them; see `optim.storing`."""
+    contents = contents | {"interventions": _lesions_taken_from(contents["weights"])}
     if (training := contents["training"]) is None:
         return contents
     phases, record = training["development"]["stage"]["phases"], training["record"]
@@ -31,7 +32,23 @@ def _from_format_1(contents: dict[str, Any]) -> dict[str, Any]:
         for name, phase in phases.items()
     }
     record = record | {"compiled": record["backend"] == "fused"}
-    return contents | {"training": training | {"record": record, "stimuli": stimuli}}
+    held = {name: _lesions_taken_from(each) for name, each in record["snapshots"].items()}
+    is_finished = record["images"] >= max(record["phase_ends"].values())
+    record |= {"snapshot_interventions": held, "status": "finished" if is_finished else "stopped"}
+    development = training["development"] | {"restart": bool(record["init"]) or None}  # as it did
+    changed = {"development": development, "record": record, "stimuli": stimuli}
+    return contents | {"training": training | changed}
+
+
+def _lesions_taken_from(weights: dict[str, Any]) -> dict[str, Any]:
+    """RF-LISSOM kept its dead cells and its blind receptors as two masks among its weights."""
+    if not {"alive", "sighted", "afferent.weight"} <= weights.keys():
+        return {}
+    lesions = {}
+    for name, mask, sheet in (("lesion", "alive", "activity"), ("scotoma", "sighted", "retina")):
+        if cells := (weights.pop(mask) == 0).nonzero().tolist():
+            lesions[name] = {"silence": sheet, "cells": cells}
+    return lesions
 
 
 # By the format that each one reads. It gives the next.

@@ -113,6 +113,8 @@ class Task:
             key for key in groups if hydra.runtime.choices.get(key) not in (None, groups[key])
         ]
         # A stage's own keys are left out, as they may differ from those of an earlier release.
+        if "stage" in config and "stage" not in hydra.runtime.choices:  # the file spells it out
+            given += [f"stage.{key}" for key in config["stage"] or ()]
         values = flatten({key: value for key, value in config.items() if key != "stage"})
         given += [key for key, value in values.items() if value != shipped.get(key)]
         return config, list(dict.fromkeys(given))

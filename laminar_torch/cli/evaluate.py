@@ -30,4 +30,4 @@ def _evaluate(config: dict[str, Any], given: list[str]) -> Measures:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the command; `arguments` default to the process's own."""
-    Command("evaluate", _evaluate, ("backend", "trainer")).main(arguments)
+    Command("evaluate", _evaluate, ("backend", "trainer", "figures")).main(arguments)

@@ -9,7 +9,7 @@ from laminar_torch.models.circuit import Backend
 from laminar_torch.parameters import Count, Location, Positive, parameters
 from laminar_torch.stimuli.degradations import Condition
 from laminar_torch.stimuli.luminance import Levels
-from laminar_torch.training.config import TrainerOptions
+from laminar_torch.training.config import Figures, TrainerOptions
 
 OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_error"
 ONLY_FOR = {
@@ -44,6 +44,7 @@ class EvaluateRequest:
     condition: Condition = "clean"
     thresholds: Annotated[int, Field(ge=2, le=1000)] = 30
     limit: Count | None = None
+    figures: Figures = "png"
     trainer: TrainerOptions = TrainerOptions()
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
+from laminar_torch.checkpoint.history import provenance
 from laminar_torch.cli.arguments import assignment
 from laminar_torch.cli.console import command_line
 from laminar_torch.cli.evaluate_request import OVERLAY_KEYS, EvaluateRequest
@@ -25,7 +26,7 @@ from laminar_torch.system.outputs import Outputs
 from laminar_torch.training.config import Execution
 from laminar_torch.training.devices import choose_device, suits_a_gpu
 from laminar_torch.training.folder import output_folder
-from laminar_torch.training.run import read_training
+from laminar_torch.training.record import read_training
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,8 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
     cohorts = {} if request.seeds else {n: [Subject.of(saved[n], overrides[n])] for n in saved}
     for name in saved:
         saved[name].read_parameters(overrides[name])
+        if saved[name].caveat and not request.seeds:
+            log.warning("%s %s", saved[name].path, saved[name].caveat)
     choose_device(request.trainer, suited=False)
     out = output_folder(request.out, "report")
     for folder in (out, out / "unfinished"):
@@ -55,9 +58,12 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
     )
     printed: dict[str, Subject | None] = {}
+    grown: dict[str, Checkpoint] = {}  # the first of each model's new seeds
     for name, paper in {each.checkpoint: each.paper for each in experiments}.items():
         if request.seeds:
             cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], request.seeds)
+            if cohorts[name][0].training and nursery.developed:
+                grown[name] = nursery.developed[0]
             printed[name] = nursery.printed(paper, saved[name], overrides[name])
         for subject in cohorts[name]:
             model = subject.model
@@ -67,11 +73,12 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
             model.backend = "torch" if request.backend == "torch" else "auto"
         cohorts[name] = together(cohorts[name])
     outcomes, commands = list[Outcome](), dict[str, str]()
+    measured_on: dict[str, dict[str, Any]] = {}
     sources = defaultdict[str, dict[str, None]](dict)
 
     def report(folder: Path) -> list[results.Row]:
         said = {citation: f"Measured on {'; '.join(each)}." for citation, each in sources.items()}
-        rows = write_report(outcomes, folder, commands, said)
+        rows = write_report(outcomes, folder, commands, said, measured_on)
         for citation, own in results.by_paper(rows).items():
             log.info("%s: %s", citation, results.tally(own))
         log.info("Report: %s", folder / "report.html")
@@ -84,6 +91,12 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
             arguments = [f"experiment={experiment.name}", *_settings(*measured)]
             commands[experiment.name] = command_line("evaluate", arguments)
             sources[experiment.paper.citation][_source(*measured)] = None
+            about = provenance(grown.get(name, saved[name]))
+            caveat = None if request.seeds else saved[name].caveat
+            measured_on[experiment.name] = {
+                "checkpoint": _name(request, saved[name]),
+                "caveat": caveat,
+            } | about
             outcome = run_experiment(experiment, cohorts[name], printed.get(name))
             outcomes.append(outcome)
             _overlay(outcome, overlay, request.overlay_plot)
@@ -93,7 +106,8 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
         if outcomes:  # they may have taken hours
             report(out / "unfinished")
         raise
-    return results.measures(report(out))
+    unfinished = {f"warning/{n}": f"it {each.caveat}" for n, each in saved.items() if each.caveat}
+    return results.measures(report(out)) | ({} if request.seeds else unfinished)
 
 
 def _overlay(outcome: Outcome, curves: list[Curve], name: str | None) -> None:
@@ -128,9 +142,12 @@ def _settings(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, 
     return pairs + [assignment(f"model.{key}", value) for key, value in overrides.items()]
 
 
+def _name(request: EvaluateRequest, saved: Checkpoint) -> str:
+    return str(request.ckpt) if _is_given(request, saved) else saved.path.stem
+
+
 def _source(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> str:
-    name = request.ckpt if _is_given(request, saved) else saved.path.stem
-    source = f"the checkpoint {name}"
+    source = f"the checkpoint {_name(request, saved)}"
     if preset := saved.training and read_training(saved)[0].stage.preset:
         source += f" (preset {preset})"
     if request.seeds and not saved.weights:

@@ -9,7 +9,7 @@ from laminar_torch.errors import CheckpointError, MissingFileError, unknown
 from laminar_torch.experiments import Experiment
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.parameters import flatten, to_plain
-from laminar_torch.training.run import read_training
+from laminar_torch.training.record import read_training
 
 log = logging.getLogger(__name__)
 

@@ -26,8 +26,10 @@ def _train(config: dict[str, Any], given: list[str]) -> Measures | None:
         try:
             signal = None if run.finished else fit(run, execution, out)
         except (DivergenceError, RankError) as error:
+            if run.record.failure:
+                write_results(run, out, execution.figures)
             raise job.explained(error) from None
-        write_results(run, out)
+        write_results(run, out, execution.figures)
     measures = job.conclude()
     if signal and measures is None:
         raise SystemExit(128 + signal)

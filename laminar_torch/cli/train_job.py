@@ -31,12 +31,20 @@ from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.curriculum import Sources
 from laminar_torch.training.folder import claim, fresh_folder
 from laminar_torch.training.paths import path_of
+from laminar_torch.training.record import read_training
 from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
 
 # These do not decide what is learned, so a checkpoint does not hold them.
 INCIDENTAL = "experiment", *(field.name for field in dataclasses.fields(Execution))
+
+
+def _settings_of_the_stage(config: dict[str, Any], given: list[str]) -> dict[str, Any]:
+    keys = tuple(f"{key}." for key in given if key == "data" or key.startswith(("data.", "stage.")))
+    if "stage.phases" in given:  # a file spells out the whole stage
+        return {}
+    return {key: value for key, value in flatten(config).items() if f"{key}.".startswith(keys)}
 
 
 class TrainJob:
@@ -50,11 +58,24 @@ class TrainJob:
             self.run = Run.resumed(request.resume, sources)
         else:
             self.run = Run.new(request.development, request.start, sources)
-        if request.start:
-            shipped = checkpoint.shipped_name(request.init or "")
-            self.run.record.init = shipped or str(request.start.path.absolute())
-            origin = "the shipped " * bool(shipped), shipped or request.init
-            log.info("Starting from %scheckpoint %s", *origin)
+            self.run.record.given = _settings_of_the_stage(config, given)
+        if start := request.start:
+            name = (
+                f"the shipped checkpoint {start.origin}"
+                if checkpoint.shipped_name(request.init or "")
+                else f"checkpoint {request.init}"
+            )
+            if (age := self.run.record.age) is None:
+                log.info("Starting from %s", name)
+            else:
+                how = "restart=true would start the stage over"
+                log.info(
+                    "Going on from %s, at image %s of %s; %s", name, f"{age[1]:,.0f}", age[0], how
+                )
+            if start.training and read_training(start)[1].failure:
+                log.warning("%s %s", start.path, start.caveat)
+        for name, each in self.run.curriculum.interventions.items():
+            log.info("Intervention %s: %s", name, each)
         self.config, self.given, self.resumed = (
             config,
             given,

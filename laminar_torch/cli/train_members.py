@@ -88,7 +88,8 @@ class _Members(logging.Handler):
                     log.info("It is one of %d members; see %s", len(names), self.pack.log)
             names = [name for name in names if name not in self.errors]
             runs, folders = [jobs[n].run for n in names], [jobs[n].out for n in names]
-            ending = fit_ensemble(runs, self.execution, folders, self.pack.home, write_results)
+            at_end = functools.partial(write_results, figures=self.execution.figures)
+            ending = fit_ensemble(runs, self.execution, folders, self.pack.home, at_end)
         # The failures come first, since the others' experiments may be cut short.
         for number, name in sorted(enumerate(names), key=lambda n: n[0] not in ending.failures):
             with self._as_member(name):

@@ -1,6 +1,7 @@
 """What `train.py` was asked for, checked."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from laminar_torch.errors import InputError, unknown
 from laminar_torch.parameters import Location, flatten, from_plain, parameters, to_plain
 from laminar_torch.system.resources import PRETRAINED
 from laminar_torch.training.config import Development, Execution
-from laminar_torch.training.run import read_training
+from laminar_torch.training.record import read_training
+
+log = logging.getLogger(__name__)
 
 
 @parameters
@@ -46,22 +49,25 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
         raise unknown("key", key, known)
     if not isinstance(config["data"], dict):
         raise InputError(f"data={config['data']!r} should be a group's settings; write +data=NAME")
+    ends = from_plain(_Ends, {key: config[key] for key in names[_Ends] & config.keys()})
+    start = checkpoint.read(ends.init) if ends.init else None
+    if start and start.training and isinstance(config["stage"], dict):
+        _take_stage_from(start, config, given)
     _give_data(config)
     if config["preset"] is not None and isinstance(config["stage"], dict):
         config["stage"]["preset"] = config["preset"]
         given = ["stage.preset" if key == "preset" else key for key in given]
-    values = {part: {key: config[key] for key in names[part] & config.keys()} for part in parts}
     execution = read_execution(config)
-    ends = from_plain(_Ends, values[_Ends])
     out = Path(ends.out).expanduser() if ends.out else None
-    _anchor_paths({key: config[key] for key in ("stage", "data")})
+    _anchor_paths({key: config.get(key) for key in ("stage", "data", "interventions")})
     if not ends.resume:
-        development = from_plain(Development, values[Development])
+        values = {key: config[key] for key in names[Development] & config.keys()}
+        development = from_plain(Development, values)
         _check_data_is_taken(development, given)
         after = development.stage.after
         init = ends.init or (after and checkpoint.default(after))
-        start = checkpoint.read(init) if init else None
-        if start and start.training and development.stage.after and "stage.preset" not in given:
+        start = start or (checkpoint.read(init) if init else None)
+        if start and start.training and "stage.preset" not in given:
             development = _with_preset_of(development, start)
         return TrainRequest(development, execution, out, ends.experiment, None, init, start)
 
@@ -90,6 +96,32 @@ def _check_data_is_taken(development: Development, given: list[str]) -> None:
     taken = any(stage.phases[name].takes_data for name in stage.own_phases)
     if not taken and any(key.partition(".")[0] == "data" for key in given):
         raise InputError("no phase of this run takes data=; set stage.phases.NAME.takes_data=true")
+
+
+def _take_stage_from(start: Checkpoint, config: dict[str, Any], given: list[str]) -> None:
+    """A run goes on in the stage as its parent had it, but for the keys that the user gives."""
+    own, theirs = config["stage"], to_plain(read_training(start)[0].stage)
+    is_named = "stage" in given or "stage.name" in given
+    if is_named and (config.get("restart") or own.get("name") != theirs["name"]):
+        return
+    config["stage"] = _carried(own, theirs, given, "stage")
+    if is_named:
+        mine, taken = flatten(own), flatten(config["stage"])
+        for key in (key for key in mine if _plain(mine[key]) != _plain(taken.get(key))):
+            log.info("Going on with the checkpoint's stage.%s=%s", key, taken.get(key))
+
+
+def _carried(own: Any, theirs: Any, given: list[str], path: str) -> dict[Any, Any]:
+    result = dict(theirs) if isinstance(theirs, dict) else {}
+    for key in [*result, *own]:
+        if f"{path}.{key}" in given:
+            if key in own:
+                result[key] = own[key]
+            else:
+                result.pop(key, None)
+        elif any(each.startswith(f"{path}.{key}.") for each in given) and key in own:
+            result[key] = _carried(own[key], result.get(key), given, f"{path}.{key}")
+    return result
 
 
 def _with_preset_of(development: Development, start: Checkpoint) -> Development:

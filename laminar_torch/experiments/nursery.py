@@ -14,13 +14,15 @@ from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.subject import Subject
-from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.parameters import to_plain
 from laminar_torch.system.code import code_digests
 from laminar_torch.system.plugins import loaded_plugins
-from laminar_torch.training.config import Development, Execution
+from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Sources
 from laminar_torch.training.packing import in_waves
-from laminar_torch.training.run import Run, read_training
+from laminar_torch.training.record import read_training
+from laminar_torch.training.regrowth import ORIGIN, Regrowth
+from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
 
@@ -32,20 +34,21 @@ class Nursery:
     folder: Path
     execution: Execution
     fraction: float | None = None
+    developed: list[Checkpoint] = dataclasses.field(default_factory=list)  # the latest
 
     def subjects(
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: int
     ) -> list[Subject]:
-        """Models with the stage and parameters of `saved`, developed from seeds 0, 1, …"""
+        """Models that develop as `saved` did, from where its run started, on seeds 0, 1, …"""
         if not saved.weights:  # nothing develops, so only the random stimuli differ
             return [Subject.of(saved, overrides, seed) for seed in range(seeds)]
         if paper.developed_from is None:
-            grown = self.develop(saved, to_plain(saved.read_parameters(overrides)), seeds)
+            changed = saved._replace(parameters=to_plain(saved.read_parameters(overrides)))
+            grown = self.develop(changed, Regrowth(ORIGIN), seeds)
             return [Subject.of(each, overrides, seed) for seed, each in enumerate(grown)]
         model = saved.build(overrides)
         name, rebuild = paper.developed_from
-        source = checkpoint.read(checkpoint.default(name))
-        grown = self.develop(source, to_plain(source.read_parameters()), seeds)
+        grown = self.develop(checkpoint.read(checkpoint.default(name)), Regrowth(ORIGIN), seeds)
         return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
 
     def printed(
@@ -57,35 +60,17 @@ class Nursery:
         stage = read_training(saved)[0].stage
         if "printed" not in stage.presets.keys() - {stage.preset}:
             return None
-        return Subject.of(self.develop(saved, dict(overrides), 1, "printed")[0], overrides)
+        (grown,) = self.develop(saved, Regrowth(parameters=overrides, preset="printed"), 1)
+        return Subject.of(grown, overrides)
 
-    def develop(
-        self, like: Checkpoint, parameters: dict[str, Any], seeds: int, preset: str | None = None
-    ) -> list[Checkpoint]:
-        development = read_training(like)[0]
-        stage = development.stage
-        stage = dataclasses.replace(stage, after=None, preset=preset or stage.preset)
-        # What the stage itself changes is left to it, unless the run held it fixed.
-        phased = {key for name in stage.phases for key in stage.phase(name).parameters}
-        phased -= flatten(development.model).keys()
-        parameters = {
-            key: value
-            for key, value in flatten(parameters).items()
-            if key not in phased and key.replace(".", "_") not in stage.schedule
-        }
-        fraction = self.fraction or development.fraction
-        development = dataclasses.replace(
-            development, stage=stage, fraction=fraction, model=parameters
-        )
-        code = list(code_digests(loaded_plugins()).values())
-        seeded = (dataclasses.replace(development, seed=seed) for seed in range(seeds))
-        named = {f"{stage.name}_seed{e.seed}_{_digest(to_plain(e), code)}": e for e in seeded}
-        self._grow(named)
-        return [checkpoint.read(self.folder / name / "last.ckpt") for name in named]
-
-    def _grow(self, named: dict[str, Development]) -> None:
+    def develop(self, like: Checkpoint, regrowth: Regrowth, seeds: int) -> list[Checkpoint]:
         from laminar_torch.training.ensemble_keeper import recover
 
+        development, init = dataclasses.replace(regrowth, fraction=self.fraction).of(like)
+        parent = init and (init.origin, read_training(like)[1].init_sha256)
+        deciding = list(code_digests(loaded_plugins()).values()), parent
+        seeded = (dataclasses.replace(development, seed=seed) for seed in range(seeds))
+        named = {f"{e.stage.name}_seed{e.seed}_{_digest(to_plain(e), deciding)}": e for e in seeded}
         home, sources = self.folder / "ensembles" / _digest(*named), Sources()
         home.mkdir(parents=True, exist_ok=True)
         recover(home, [self.folder / name for name in named])
@@ -93,13 +78,15 @@ class Nursery:
         def unfinished(name: str) -> Run | None:
             last = self.folder / name / "last.ckpt"
             if not last.exists():
-                return Run.new(named[name], None, sources)
+                return Run.new(named[name], init, sources)
             run = Run.resumed(checkpoint.read(last), sources)
             return None if run.finished else run
 
         makers = {name: functools.partial(unfinished, name) for name in named}
         for wave in filter(None, in_waves(makers, self.execution, home)):
             self._fit(list(wave.values()), [self.folder / name for name in wave], home)
+        self.developed[:] = [checkpoint.read(self.folder / name / "last.ckpt") for name in named]
+        return list(self.developed)
 
     def _fit(self, runs: list[Run], folders: list[Path], home: Path) -> None:
         from laminar_torch.training.fit import fit_ensemble

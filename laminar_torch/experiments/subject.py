@@ -1,17 +1,20 @@
 """What an experiment is done on."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
+from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import LaminarError
 from laminar_torch.fused import mode
-from laminar_torch.parameters import flatten
+from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.training.config import Development
 from laminar_torch.training.curriculum import Sources
 from laminar_torch.training.ensemble import develop
-from laminar_torch.training.run import Record, Run, read_training
+from laminar_torch.training.record import Record, read_training
+from laminar_torch.training.regrowth import BIRTH, NOW, ORIGIN, Regrowth
+from laminar_torch.training.run import Run
 
 
 class NotRun(LaminarError):
@@ -27,7 +30,7 @@ class Subject:
     training: tuple[Development, Record] | None = None
     overrides: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # for its snapshots too
     _: dataclasses.KW_ONLY
-    # What `branched` was asked to follow, by the images shown since it branched.
+    # What `regrown` was asked to follow, by the images shown since then.
     course: Mapping[int, Any] = dataclasses.field(default_factory=dict)
     peers: "Peers | None" = None
 
@@ -44,116 +47,24 @@ class Subject:
             raise NotRun("this checkpoint has no record of its development; use one from train.py")
         return self.training
 
-    def redeveloped(
-        self,
-        parameters: Mapping[str, Any] | None = None,
-        stimulus: Mapping[str, Any] | None = None,
-        images: int | None = None,
-        seed: int | None = None,
-        unscheduled: Collection[str] = (),
-    ) -> Self:
-        """A new model from the same stage, but for these changes to it and to its last phase.
+    def regrown(self, follow: Callable[[Any], Any] | None = None, **changes: Any) -> Self:
+        """A model that develops as this one did, but for the changes of a `Regrowth`.
 
-        With `images=0` it has only its first weights. `unscheduled` keys leave the schedule.
+        With `images=0` it does not learn. `follow` measures it for the result's `course`.
         """
-        asked = parameters, stimulus, images, self._from_its_seed(seed), unscheduled
-        return self._grown(Subject._run_again, asked, learns=images != 0)
-
-    def _run_again(
-        self,
-        sources: Sources,
-        parameters: Mapping[str, Any] | None,
-        stimulus: Mapping[str, Any] | None,
-        images: int | None,
-        seeds_on: int,
-        unscheduled: Collection[str],
-    ) -> Run:
-        development, _ = self.developed()
-        *earlier, (name, phase) = development.stage.phases.items()
-        given = dict(stimulus or {})
-        shown = (
-            given
-            if given.get("name", phase.stimulus["name"]) != phase.stimulus["name"]
-            else phase.stimulus | given
-        )
-        last = dataclasses.replace(phase, stimulus=shown, images=images or phase.images)
-        schedule = {k: v for k, v in development.stage.schedule.items() if k not in unscheduled}
-        stage = dataclasses.replace(
-            development.stage, phases=dict([*earlier, (name, last)]), schedule=schedule
-        )
-        held = {k: v for k, v in self.overrides.items() if k.replace(".", "_") not in schedule}
-        changed = flatten(development.model) | held | flatten(parameters or {})
-        seed = development.seed + seeds_on
-        development = dataclasses.replace(development, stage=stage, model=changed, seed=seed)
-        return Run.new(development, None, sources)
-
-    def branched(
-        self,
-        after: str | None,
-        until: str,
-        parameters: Mapping[str, Any] | None = None,
-        stimulus: Mapping[str, Any] | None = None,
-        follow: Callable[[Any], Any] | None = None,
-        seed: int | None = None,
-    ) -> Self:
-        """The same development to the end of the phase `after`, and a changed one from there on.
-
-        It stops after the phase `until`. `follow` measures the model for the result's `course`, and
-        `seed` chooses other images.
-        """
-        asked = after, until, parameters, stimulus, self._from_its_seed(seed)
-        return self._grown(Subject._run_on, asked, follow)
-
-    def _run_on(
-        self,
-        sources: Sources,
-        after: str | None,
-        until: str,
-        parameters: Mapping[str, Any] | None,
-        stimulus: Mapping[str, Any] | None,
-        seeds_on: int,
-    ) -> Run:
-        development, record = self.developed()
-        stage = development.stage
-        if until not in stage.phases:
-            raise NotRun(f"this checkpoint's stage has no phase {until}")
-        phases = {
-            name: dataclasses.replace(phase, stimulus=phase.stimulus | dict(stimulus or {}))
-            for name, phase in stage.phases.items()
-        }
-        stage = dataclasses.replace(stage, phases=phases, after=after, until=until)
-        changed = flatten(development.model) | dict(self.overrides) | flatten(parameters or {})
-        seed = development.seed + seeds_on
-        development = dataclasses.replace(development, stage=stage, model=changed, seed=seed)
-        if after is None:
-            return Run.new(development, None, sources)
-        run = Run(development, self.snapshot(after).with_parameters(changed), None, sources)
-        run.begin(run.curriculum.spans[0])
-        kept = list(record.snapshots)
-        for name in kept[: kept.index(after) + 1]:
-            run.record.snapshots[name] = record.snapshots[name]
-            run.record.snapshot_parameters[name] = record.snapshot_parameters[name]
-        return run
-
-    def _from_its_seed(self, seed: int | None) -> int:
-        return 0 if seed is None else seed - self.developed()[0].seed
-
-    def _grown(
-        self,
-        start: Callable[..., Run],
-        asked: tuple[Any, ...],
-        follow: Callable[[Any], Any] | None = None,
-        learns: bool = True,
-    ) -> Self:
-        """Its peers will be asked for the same, so theirs develop with it, as one ensemble."""
+        asked, own_seed = Regrowth(**changes), self.developed()[0].seed
+        if asked.until not in (None, *self.developed()[0].stage.phases):
+            raise NotRun(f"this checkpoint's stage has no phase {asked.until}")
+        # Its peers will be asked for the same, so theirs develop with it, as one ensemble.
+        asked = dataclasses.replace(asked, seed=0 if asked.seed is None else asked.seed - own_seed)
         peers = self.peers if self.peers and self.peers.place(self) >= 0 else Peers([self])
-        key, place = repr((start, asked, follow)), peers.place(self)
+        key, place = repr((asked, follow)), peers.place(self)
         if place not in peers.waiting.get(key, ()):
             sources = Sources()
-            runs = [start(each, sources, *asked) for each in peers.subjects]
+            runs = [each._run(asked, sources) for each in peers.subjects]
             for run in runs:
                 run.model.to(self.model.like.device).backend = self.model.backend
-            courses = develop(runs, follow) if learns else [{} for _ in runs]
+            courses = [{} for _ in runs] if asked.images == 0 else develop(runs, follow)
             grown = [
                 Subject(run.model, each.seed, (run.development, run.record), course=course)
                 for each, run, course in zip(peers.subjects, runs, courses, strict=True)
@@ -161,14 +72,42 @@ class Subject:
             peers.waiting[key] = dict(enumerate(together(grown)))
         return peers.waiting[key].pop(place)
 
+    def _run(self, asked: Regrowth, sources: Sources) -> Run:
+        """The seed that is asked for counts from its own."""
+        (development, record), after = self.developed(), asked.after
+        if after not in (BIRTH, ORIGIN, NOW):
+            self._require_snapshot(after)
+        stage, seed = development.stage, development.seed + (asked.seed or 0)
+        held = {k: v for k, v in self.overrides.items() if not stage.schedules(k)}
+        asked = dataclasses.replace(asked, seed=seed, parameters=held | flatten(asked.parameters))
+        run = Run.new(*asked.of(self._saved()), sources)
+        kept = list(record.snapshots)
+        for field in ("snapshots", "snapshot_parameters", "snapshot_interventions"):
+            own, earlier = (
+                getattr(record, field),
+                kept[: kept.index(after) + 1] if after in kept else (),
+            )
+            setattr(
+                run.record,
+                field,
+                {name: own[name] for name in earlier} | getattr(run.record, field),
+            )
+        return run
+
+    def _saved(self) -> Checkpoint:
+        development, record = self.developed()
+        training = {"development": to_plain(development), "record": vars(record)}
+        return checkpoint.of(self.model, training | {"laws": {}, "stimuli": {}})
+
+    def _require_snapshot(self, phase: str) -> None:
+        if phase not in self.developed()[1].snapshots:
+            raise NotRun(f"this checkpoint does not hold the end of the phase {phase}")
+
     def snapshot(self, phase: str) -> Any:
         """The model as it was at the end of a phase."""
-        record = self.developed()[1]
-        if phase not in record.snapshots:
-            raise NotRun(f"this checkpoint does not hold the end of the phase {phase}")
-        then = flatten(record.snapshot_parameters[phase]) | dict(self.overrides)
-        model = self.model.with_parameters(then)
-        model.load_state_dict(record.snapshots[phase])
+        self._require_snapshot(phase)
+        model = self._saved().at(phase).build(self.overrides).to(self.model.like)
+        model.backend, model.compile_step = self.model.backend, self.model.compile_step
         return model
 
 

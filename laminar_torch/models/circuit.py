@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any, ClassVar, Literal, Self, get_args
 
 import torch
@@ -22,9 +22,9 @@ from laminar_torch.models import inputs, stepping
 from laminar_torch.models.fingerprints import has_global_hooks
 from laminar_torch.models.inputs import Input
 from laminar_torch.models.learning import Course, Learner, Plasticity, in_blocks
-from laminar_torch.models.pathways import scaled
 from laminar_torch.models.rebuilding import check_rebuildable
 from laminar_torch.models.stepping import Viewing
+from laminar_torch.models.treatment import Treatable
 from laminar_torch.parameters import flatten, overridden
 from laminar_torch.system.registry import Registry
 
@@ -38,7 +38,7 @@ def check_backend(backend: str) -> None:
         raise unknown("backend", backend, get_args(Backend))
 
 
-class Circuit(nn.Module):
+class Circuit(Treatable):
     """A model that is rebuilt from its name, its parameters and its `state_dict` alone.
 
     A subclass says how to `sense` an image, and how to `begin`, `step` and `finish` a settle.
@@ -52,8 +52,6 @@ class Circuit(nn.Module):
     State: ClassVar[Any]
     # What can be read off it: "boundaries" from its `layer23`, or "objects" from its `spikes`.
     readouts: ClassVar[tuple[str, ...]] = ()
-    # What `scaled` and `cut` act on: for each name, the dotted keys of connections or of gains.
-    pathways: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     adjustable: ClassVar[frozenset[str]] = frozenset()  # the parameters that a schedule may change
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
     least_input: ClassVar[float | None] = None
@@ -141,6 +139,8 @@ class Circuit(nn.Module):
                 sheets = self.finish(start, drive, boundary).items()
                 named = dict([(name, each) for name, each in sheets if each is start][:1]) or named
             start = tree_structure(start).unflatten(inputs.continued(named, initial))
+        if self.effects.lesions:
+            start = self.acting.silenced(start)
         compiled = None
         if not torch.compiler.is_compiling():
             compiled = self.programs.for_call(self, start, drive, viewing)
@@ -186,7 +186,7 @@ class Circuit(nn.Module):
         images, *others = frames
         self.check(images)
         inputs.check_kind(images, self.like, "images")
-        return self.sense(images, boundary, *others)
+        return self.acting.sense(images, boundary, *others)
 
     def settled(self, start: Any, drive: Any, viewing: Viewing, compiled: Any) -> Any:
         """The `State` under a drive that does not change."""
@@ -282,19 +282,13 @@ class Circuit(nn.Module):
 
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the same weights, under other parameters."""
-        check_rebuildable(self, "a copy under other parameters")
-        model = type(self)(overridden(self.params, overrides, "model."))
-        model.to(self.like).load_state_dict(self.state_dict())
+        with self.intact():
+            check_rebuildable(self, "a copy under other parameters")
+            model = type(self)(overridden(self.params, overrides, "model."))
+            model.to(self.like).load_state_dict(self.state_dict())
         model.backend, model.compile_step = self.backend, self.compile_step
+        model.intervene(self.interventions)
         return model
-
-    def scaled(self, **factors: float) -> AbstractContextManager[None]:
-        """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are that much as strong."""
-        return scaled(self, factors)
-
-    def cut(self, *names: str) -> AbstractContextManager[None]:
-        """Within `with model.cut("H"):`, the named `pathways` carry nothing."""
-        return scaled(self, dict.fromkeys(names, 0.0))
 
     # Learning
 

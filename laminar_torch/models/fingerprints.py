@@ -19,7 +19,7 @@ from laminar_torch.fused.graph import Uncompilable
 _STEADY_PACKAGES = {"laminar_torch", "torch", "math", "builtins", "functools", "typing"}
 _CONSTANTS = (int, float, str, type(None), torch.dtype, torch.device)
 # What torch and `Circuit` keep on a module.
-_PLUMBING = {*vars(nn.Module()), "programs", "_reversed_padding_repeated_twice"}
+_PLUMBING = {*vars(nn.Module()), "programs", "treatment", "_reversed_padding_repeated_twice"}
 # What a class declares for other uses than settling.
 _UNREAD = {"__annotations__", "__dict__", "__weakref__", "__static_attributes__", "__init__"}
 _UNREAD_OF_A_CIRCUIT = {"pathways", "initialise", "plasticity", "coactivities", "kernels"}

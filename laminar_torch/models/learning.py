@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -163,8 +164,8 @@ class Learner:
             start, drive, compiled = model.programs.opened(model, images, course.boundary)
             self.obstacle = model.programs.obstacle
             return start, drive, viewing, compiled
-        drive = model.sense(images, course.boundary)
-        return model.begin(drive), drive, viewing, None
+        drive = model.acting.sense(images, course.boundary)
+        return model.acting.begin(drive), drive, viewing, None
 
     def teach(self, state: Any, course: Course, exchange: Exchange | None = None) -> Tensor:
         """Steps the laws on a settled state. Gives the whole batch's settling steps."""
@@ -172,8 +173,52 @@ class Learner:
         for name in every.keys() - self.plasticity.keys():
             raise unknown("kernel in coactivities():", name, self.plasticity)
         seen = {name: every[name] for name in course.plastic if name in every}
+        for name in self.held():
+            seen.pop(name, None)
         if exchange is not None:
             seen, steps = exchange(seen, steps)
+        # A scaled pathway's synapses learn at their own strength.
+        model = self.model
+        scaled = [
+            (model.weight_at(each.weight), getattr(model, each.unscaled), each.factor)
+            for each in model.effects.scaled
+            if not each.is_cut
+        ]
+        for weight, unscaled, _ in scaled:
+            weight.copy_(unscaled)
+        try:
+            self._step_the_laws(seen)
+        finally:
+            for weight, unscaled, factor in scaled:
+                unscaled.copy_(weight)
+                weight.mul_(factor)
+        return steps
+
+    def held(self) -> list[str]:
+        """The kernels that are frozen, or that belong to a connection that is cut."""
+        model, cut = self.model, set[int]()
+        for each in (each for each in model.effects.scaled if each.is_cut):
+            owner = model.get_submodule(each.weight.rpartition(".")[0])
+            whole = owner.parameters() if isinstance(owner, Connection) else ()
+            cut.update(map(id, (model.weight_at(each.weight), *whole)))
+        severed = (name for name, each in self.plasticity.items() if id(each.weight) in cut)
+        return [*model.effects.frozen, *severed]
+
+    @contextmanager
+    def retuning(self) -> Iterator[None]:
+        """The laws follow whatever is done to the model's parameters within it."""
+        model, params = self.model, self.model.params
+        before = _settings(model)
+        yield
+        if model.params == params:
+            return
+        after, rates = _settings(model), model.learning_rates()
+        for name, (weight, law) in self.plasticity.items():
+            own, old = law.group_of(weight), before.get(name, {})
+            own.update((k, v) for k, v in after.get(name, {}).items() if v != old.get(k))
+            own["lr"] = rates.get(name, own["lr"])
+
+    def _step_the_laws(self, seen: dict[str, Any]) -> None:
         for name, statistics in seen.items():
             weight, law = self.plasticity[name]
             if isinstance(statistics, Activities) and statistics.field is None:
@@ -181,8 +226,18 @@ class Learner:
             law.accumulate(weight, statistics)
         for law in self.laws:
             law.step()
-        return steps
 
     def _owner(self, weight: Tensor) -> Connection | None:
         connections = (each for each in self.model.modules() if isinstance(each, Connection))
         return next((each for each in connections if each.weight is weight), None)
+
+
+def _settings(model: "Circuit") -> dict[str, dict[str, Any]]:
+    """The plain settings that new laws would have, by kernel."""
+    groups = {name: law.group_of(weight) for name, (weight, law) in model.plasticity().items()}
+    return {
+        name: {
+            key: each for key, each in group.items() if isinstance(each, float | int | str | None)
+        }
+        for name, group in groups.items()
+    }

@@ -145,9 +145,9 @@ class Stack(Learner):
     def hand_back(self) -> None:
         if not self.is_ahead:
             return
-        weights, laws = self.model.state_dict(), stored_laws(self.model, self.laws)
+        weights, laws = self.model.changing(), stored_laws(self.model, self.laws)
         for number, member in enumerate(self.members):
-            for name, own in member.model.state_dict().items():
+            for name, own in member.model.changing().items():
                 own.copy_(spread(weights[name], len(self.members)).stacked[number])
             restore_laws(member.model, member.laws, unstacked(laws, number))
         self.is_ahead = False

@@ -20,6 +20,20 @@ def check_rebuildable(model: Any, result: str) -> None:
         )
 
 
+def check_changeable(model: Any, params: Any, keys: str) -> None:
+    """Refuses other parameters unless all that the model builds from them is the same."""
+    with torch.random.fork_rng([]):
+        built, other = type(model)(model.params), type(model)(params)
+    built.params = params
+    if any(_differences(built, other)) or _numbers(built) != _numbers(other):
+        raise InputError(f"{keys} is built into the model; set it for the whole run instead")
+
+
+def _numbers(model: nn.Module) -> list[Any]:
+    held = (value for part in model.modules() for value in vars(part).values())
+    return [each for each in held if isinstance(each, int | float)]
+
+
 def _differences(model: nn.Module, fresh: nn.Module) -> Iterator[str]:
     parts, built = (dict(each.named_modules(remove_duplicate=False)) for each in (model, fresh))
     for name in parts | built:

@@ -50,6 +50,7 @@ class Replay:
             meanwhile()
             return total / done
         weights = [each.weight for each in learner.plasticity.values()]
+        weights += [getattr(self.model, each.unscaled) for each in self.model.effects.scaled]
         small = exchange is None and sum(each.nbytes for each in weights) <= learner.most_backed_up
         before = [each.clone() for each in weights] if small else None
         assert self.graphs is not None
@@ -190,7 +191,7 @@ class _Settling:
             return
         (boundary, stop, steps), now = self.viewing, self.now
         for _ in range(count):
-            later = self.model.step(now.state, self.drive, boundary)
+            later = self.model.acting.step(now.state, self.drive, boundary)
             now = advanced(now, later, stop, self.model.step_duration, steps)
         for kept, new in zip(tree_leaves(self.now), tree_leaves(now), strict=True):
             kept.copy_(new)

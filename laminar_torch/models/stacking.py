@@ -14,6 +14,7 @@ from laminar_torch.members import Parameter, PerMember, Unstackable
 from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.fingerprints import Fingerprint
 from laminar_torch.models.stepping import Programs
+from laminar_torch.models.treatment import Treatment
 
 
 def stacked_model(models: Sequence[Circuit]) -> Circuit:
@@ -22,7 +23,7 @@ def stacked_model(models: Sequence[Circuit]) -> Circuit:
         model.params  # noqa: B018  (reading them may note a layer's new ones)
         if Fingerprint(model).hooked or model._forward_hooks or model._forward_pre_hooks:
             raise Unstackable("a model has a forward hook")
-    stored = {id(each) for each in models[0].state_dict(keep_vars=True).values()}
+    stored = {id(each) for each in models[0].changing().values()}
     return _Stacker(models[0].like, stored).stacked(models, "model")
 
 
@@ -52,6 +53,8 @@ class _Stacker:
     def stacked(self, values: Sequence[Any], path: str) -> Any:
         first = values[0]
         _require_alike([type(each) for each in values], f"the type of {path}")
+        if isinstance(first, Treatment):  # a step needs only its effects
+            return Treatment({}, {})
         if isinstance(first, dict):
             _require_alike([tuple(each) for each in values], f"the parts of {path}")
             parts = copy.copy(first)

@@ -115,8 +115,8 @@ class Programs:
         """The first state, the drive, and `compiled`. In a run, the start is compiled too."""
 
         def begin(images: Tensor, _: Any = None, __: Any = None) -> tuple[Any, Any]:
-            drive = model.sense(images, boundary)
-            return model.begin(drive), drive
+            drive = model.acting.sense(images, boundary)
+            return model.acting.begin(drive), drive
 
         key = "opening", boundary, images.shape
         if known := self._known.get(key):
@@ -140,7 +140,7 @@ def is_tuned(*trees: Any) -> bool:
 
 
 def _compile(model: "Circuit", start: Any, drive: Any, boundary: Boundary) -> Compiled | str:
-    step = _program(model, model.step, start, drive, boundary)
+    step = _program(model, model.acting.step, start, drive, boundary)
     if isinstance(step, str):
         return step
     if (step.result.structure, step.result.shapes) != (step.state.structure, step.state.shapes):
@@ -203,7 +203,7 @@ def played(
     boundary = viewing.boundary
 
     def step(now: Any, drive: Any) -> Any:
-        return model.step(now, drive, boundary)
+        return model.acting.step(now, drive, boundary)
 
     end = settle(
         step if compiled is None else _one_by_one(compiled.step, step),

@@ -1,5 +1,6 @@
 """The laws' settings and state, stored under the name of the weights that they train."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,6 +38,18 @@ def restore_laws(model: nn.Module, laws: Sequence[LocalLaw], stored: Any) -> Non
             group.update(stored[names[group["params"][0]]]["settings"])
         whole["state"] = {number: stored[name]["state"] for number, name in enumerate(names)}
         law.load_state_dict(whole | stored[names[0]].get("shared", {}))
+
+
+def restore_states(model: nn.Module, laws: Sequence[LocalLaw], stored: Any) -> None:
+    """What the laws had kept, such as a running mean, under the settings that they now have."""
+    for position, law in enumerate(laws):
+        if isinstance(stored, list):  # from format 1
+            state = stored[position]["state"]
+        else:
+            names = enumerate(_names(model, law))
+            state = {number: stored[name]["state"] for number, name in names if name in stored}
+        if any(state.values()):
+            law.load_state_dict(law.state_dict() | {"state": copy.deepcopy(state)})
 
 
 def _names(model: nn.Module, law: LocalLaw) -> list[str]:

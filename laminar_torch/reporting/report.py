@@ -29,10 +29,12 @@ def write_report(
     out: str | Path,
     commands: Mapping[str, str] | None = None,
     sources: Mapping[str, str] | None = None,
+    measured_on: Mapping[str, dict[str, Any]] | None = None,
 ) -> list[results.Row]:
     """Returns the rows of `results.json`.
 
-    `commands` redraws each experiment, by name. `sources` says what was measured, by citation.
+    `commands` redraws each experiment, by name. `sources` says what was measured, by citation, and
+    `measured_on` gives each experiment's checkpoint's provenance.
     """
     files = Outputs(writable_folder(Path(out)))
     files.reserve(*REPORT_FILES)
@@ -41,7 +43,8 @@ def write_report(
     rows, sections = [], []
     for outcome in outcomes:
         command = commands.get(outcome.experiment.name, "")
-        own = without_home(results.claim_rows(outcome, command))
+        about = {"measured_on": measured_on.get(outcome.experiment.name)} if measured_on else {}
+        own = without_home([row | about for row in results.claim_rows(outcome, command)])
         rows += own
         sections.append(_section(outcome, own, gallery) | {"command": command})
     files.write("results.json", json.dumps(rows, indent=1, allow_nan=False) + "\n")
@@ -56,6 +59,9 @@ def write_report(
         papers=results.by_paper(rows),
         sections=sections,
         sources=sources,
+        models={
+            each["checkpoint"]: each for each in without_home(dict(measured_on or {})).values()
+        },
         anchor=lambda row: anchors[id(row)],
     )
     files.write("report.html", page)

@@ -2,16 +2,21 @@
 
 import json
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
+from laminar_torch import checkpoint
 from laminar_torch.analysis.pictures import kernel_picture
+from laminar_torch.checkpoint.history import provenance
+from laminar_torch.checkpoint.storable import storable
 from laminar_torch.system.files import atomic_write, write_text
+from laminar_torch.system.home import without_home
 from laminar_torch.training.monitor import monitor_for
-from laminar_torch.training.run import Record, Run
+from laminar_torch.training.run import Run
 
 _SQUARES_PER_ROW, _PLOTS_PER_ROW = 8, 5
 
@@ -28,23 +33,34 @@ def metrics(run: Run) -> dict[str, Any]:
     }
 
 
-def write_results(run: Run, folder: Path) -> None:
-    text = json.dumps(metrics(run) | {"finished": run.finished}, indent=2)
-    write_text(folder / "metrics.json", text + "\n")
+def write_results(run: Run, folder: Path, figures: str = "png") -> None:
+    about = provenance(checkpoint.of(run.model, run.training()))
+    results = metrics(run) | {"finished": about["status"] == "finished"} | about
+    write_text(
+        folder / "metrics.json", json.dumps(storable(without_home(results)), indent=2) + "\n"
+    )
     if run.record.history:
-        write_summary(run, folder / "summary.png")
+        import matplotlib
+
+        with matplotlib.rc_context({"text.parse_math": False}):
+            figure = summary_figure(run)
+            for kind in {"png", figures}:
+                with atomic_write(folder / f"summary.{kind}") as file:
+                    figure.savefig(file, format=kind, dpi=100)
 
 
-def write_summary(run: Run, path: Path) -> None:
-    """Draws the model as it stands, above the history of the run."""
+def summary_figure(run: Run) -> Any:
+    """The model as it stands, unless it diverged, above the history of the run."""
     from matplotlib.figure import Figure
 
     monitor, record = monitor_for(run), run.record
+    kernels = {} if record.failure else monitor.kernels(run.model)
     pictures = {
         f"{name} (peak {float(kernel.abs().max()):.3g})": kernel_picture(kernel)
-        for name, kernel in monitor.kernels(run.model).items()
+        for name, kernel in kernels.items()
     }
-    pictures |= {_words(tag): picture for tag, picture in monitor.maps(run.model).items()}
+    maps = {} if record.failure else monitor.maps(run.model)
+    pictures |= {_words(tag): picture for tag, picture in maps.items()}
     groups: dict[str, list[str]] = {}
     for tag in record.history[-1].keys() - {"images"}:
         groups.setdefault(tag.partition("/")[0], []).append(tag)
@@ -53,10 +69,10 @@ def write_summary(run: Run, path: Path) -> None:
     count = len(picture_rows) + len(plot_rows)
     figure = Figure(figsize=(16, 3.3 * count), layout="constrained")
     legend = " Kernels: a row per target orientation, a column per source; vertical first."
-    figure.suptitle(
-        f"Stage {run.development.stage.name}, seed {run.development.seed}, after "
-        f"{record.images:,} images.{legend if monitor.kernels(run.model) else ''}"
-    )
+    labels = ", ".join(f"{key}={value}" for key, value in without_home(run.labels()).items())
+    ending = f"{record.status.capitalize()} after {record.images:,} images.{legend * bool(kernels)}"
+    labels = textwrap.shorten(labels.encode(errors="replace").decode(), 300, placeholder="…")
+    figure.suptitle(f"{textwrap.fill(labels, 170)}\n{ending}")
     strips = iter(figure.subfigures(count, 1, squeeze=False)[:, 0])
     for row in picture_rows:
         widths = [_aspect(pictures[title]) for title in row]
@@ -69,14 +85,17 @@ def write_summary(run: Run, path: Path) -> None:
     for row in plot_rows:
         cells = next(strips).subplots(1, len(row), squeeze=False)[0]
         for axes, group in zip(cells, row, strict=True):
-            _history(axes, record, group, groups[group])
-    with atomic_write(path) as file:
-        figure.savefig(file, format="png", dpi=100)
+            _history(axes, run, group, groups[group])
+    return figure
 
 
-def _history(axes: Any, record: Record, group: str, tags: list[str]) -> None:
+def _history(axes: Any, run: Run, group: str, tags: list[str]) -> None:
     from matplotlib.ticker import EngFormatter
 
+    record, plan = run.record, run.curriculum
+    for window in plan.windows.values():
+        if window.start < (end := min(window.stop, record.images)):
+            axes.axvspan(window.start, end, color="C3", alpha=0.08, linewidth=0)
     for tag in sorted(tags):
         points = [(row["images"], row[tag]) for row in record.history if tag in row]
         axes.plot(*zip(*points, strict=True), label=tag.partition("/")[2])
@@ -85,7 +104,8 @@ def _history(axes: Any, record: Record, group: str, tags: list[str]) -> None:
     if len(tags) > 4 and axes.get_ylim()[1] > 10:
         axes.set_yscale("symlog", linthresh=0.1)
         axes.autoscale_view()
-    axes.set(title=_words(group), xlabel="images (dotted: a phase ends)")
+    key = "dotted: a phase ends" + "; red: an intervention" * bool(plan.windows)
+    axes.set(title=_words(group), xlabel=f"images ({key})")
     axes.locator_params(axis="x", nbins=4)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.legend(fontsize=8)

@@ -30,6 +30,9 @@ def sweep_figure(table: Table, measures: list[str]) -> Figure:
     notes = ["Bars are 95% intervals of the mean over seeds, and a dot is a seed."] * replicated
     if keys[2:]:
         notes.append(f"Maps are means over {', '.join(keys[2:])}.")
+    if shared := [key for key in table.keys if key not in table.varied and "trainer" not in key]:
+        settings = ", ".join(f"{key}={table.values(key)[0]}" for key in shared)
+        notes.insert(0, f"{textwrap.shorten(settings, 240, placeholder='…')}.")
     if notes:
         figure.suptitle(textwrap.fill(" ".join(notes), 60 * columns))
     return figure

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from laminar_torch.connections import Boundary
 from laminar_torch.errors import InputError
-from laminar_torch.parameters import from_plain
+from laminar_torch.parameters import from_plain, to_plain
+from laminar_torch.stimuli.rearing import REARING_KEYS, Rearing
 from laminar_torch.system.registry import Registry
 
 TRAINING_SIZE = 30  # N of Grossberg & Williamson (2001)
@@ -31,6 +32,14 @@ class Source:
     def in_colour(self) -> bool:
         """Whether its three channels are RGB."""
         return False
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether what leaves an image at one edge comes back at the other."""
+        return self.boundary == "wrap"
+
+    def settings(self) -> dict[str, Any]:
+        return to_plain(self)
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
         """One (height, width) or (eyes, height, width) image, whose only randomness is `random`."""
@@ -54,6 +63,27 @@ class Source:
         return torch.from_numpy(images.reshape(len(images), -1, *images.shape[-2:]))
 
 
+class Reared(Source):
+    """A source, as it is seen under some `Rearing`."""
+
+    def __init__(self, source: Source, rearing: Rearing) -> None:
+        self.source, self.rearing = source, rearing
+        self.boundary = source.boundary  # type: ignore[misc]
+
+    @property
+    def in_colour(self) -> bool:
+        return self.source.in_colour
+
+    def settings(self) -> dict[str, Any]:
+        return self.source.settings() | to_plain(self.rearing)
+
+    def image(self, seed: int, index: int) -> NDArray[np.floating]:
+        return self.rearing.seen(self.source, seed, index)
+
+    def fingerprint(self) -> str:
+        return self.source.fingerprint()
+
+
 SOURCES: Registry[type[Source]] = Registry("stimulus")
 
 
@@ -65,13 +95,16 @@ def make_source(
 ) -> Source:
     """The source that `config["name"]` names, with the rest of `config` as its parameters.
 
-    `shape` is the (channels, height, width) of a model that takes no other. `defaults` stand in
-    for the source's own.
+    It may also hold those of `Rearing`. `shape` is the (channels, height, width) of a model
+    that takes no other.
+    `defaults` stand in for the source's own.
     """
     if "name" not in config:
         raise InputError(f"{prefix}name is required; choose from: {', '.join(SOURCES)}")
     values = {key: value for key, value in config.items() if key != "name"}
     kind = SOURCES[config["name"]]
+    reared = {key: values.pop(key) for key in values.keys() & {*REARING_KEYS} - _fields(kind)}
+    rearing = from_plain(Rearing, reared, prefix)
     for key in values.keys() - _fields(kind):
         if owners := [name for name in SOURCES if key in _fields(SOURCES[name])]:
             raise InputError(f"{prefix}{key} is not for {config['name']}; add data={owners[0]}")
@@ -80,7 +113,13 @@ def make_source(
         if values.setdefault(key, needed[key]) != needed[key]:
             raise InputError(f"{prefix}{key} must be {needed[key]} for this model; leave it out")
     stored = {key: value for key, value in (defaults or {}).items() if key in _fields(kind)}
-    return from_plain(kind, stored | values, prefix)
+    source = from_plain(kind, stored | values, prefix)
+    if rearing.parts_the_eyes and needed.get("eyes", values.get("eyes")) != 2:
+        raise InputError(
+            f"{prefix}left_eye, right_eye and strabismus need a model with two eyes, such as that "
+            "of stage=lissom_ocular"
+        )
+    return source if rearing == Rearing() else Reared(source, rearing)
 
 
 def _fields(kind: Any) -> set[str]:

@@ -53,6 +53,8 @@ def _spot(
 class Bars(Source):
     """Elongated spots at random places and angles, combined by their maximum."""
 
+    is_periodic = False
+
     height: Side = RETINA
     width: Side = RETINA
     count: Count = 1
@@ -83,6 +85,8 @@ class Spots(Source):
     With two `eyes`, each right spot lies within `spread` × the retina's side of its left partner:
     1 is strabismus. `length`, if given, is the Euclidean length of the whole image.
     """
+
+    is_periodic = False
 
     height: Side = RETINA
     width: Side = RETINA

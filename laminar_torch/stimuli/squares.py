@@ -12,6 +12,8 @@ from laminar_torch.stimuli.source import SOURCES, Side, Source
 class Squares(Source):
     """Squares of 1 on a ground of 0, centred anywhere, and cut off at the border."""
 
+    is_periodic = False
+
     height: Side = 11
     width: Side = 11
     side: Count = 3

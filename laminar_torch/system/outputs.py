@@ -12,7 +12,15 @@ from laminar_torch.system.files import atomic_write
 
 LEDGER = ".laminar-torch.results"
 # A run's folder is claimed whole, and is known by the first of these.
-RUN_FILES = ("last.ckpt", "snapshots", "config.yaml", "metrics.json", "summary.png", "tensorboard")
+RUN_FILES: tuple[str, ...] = (
+    "last.ckpt",
+    "snapshots",
+    "config.yaml",
+    "metrics.json",
+    "summary.png",
+    "tensorboard",
+)
+RUN_FILES += ("summary.pdf", "summary.svg")
 
 
 class Outputs:

@@ -2,7 +2,8 @@
 
 from laminar_torch.training.config import Development, Execution, Phase, Stage, TrainerOptions
 from laminar_torch.training.monitor import MONITORS, Monitor
-from laminar_torch.training.run import Run, read_training
+from laminar_torch.training.record import read_training
+from laminar_torch.training.run import Run
 
 __all__ = [
     "MONITORS",

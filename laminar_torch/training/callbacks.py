@@ -62,7 +62,7 @@ class Supervisor(Callback):
         chores = Chores(
             report,
             report and (ended or self.is_due(self.pictures, self._drawn_at)),
-            span.name if ended else None,
+            span.name if ended and span.ends_phase else None,
             self.is_due(self.execution.snapshots, before),
             LAST if ended or self.is_due(self.execution.checkpoints, before) else None,
         )

@@ -12,6 +12,7 @@ from laminar_torch.models.circuit import Backend
 from laminar_torch.parameters import Count, Positive, Whole, flatten, parameters
 
 FileName = Annotated[str, Field(pattern=r"^[\w-]+$")]
+Figures = Literal["png", "pdf", "svg"]  # a PNG is written in any case
 Accelerator = Literal["auto", "cpu", "cuda", "gpu", "mps"]
 
 
@@ -66,6 +67,8 @@ class Stage:
     schedule: dict[str, dict[Whole | Literal["end"], float]] = dataclasses.field(
         default_factory=dict
     )
+    # By name, the settings of each `Intervention`.
+    interventions: dict[FileName, dict[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.until is not None and self.until not in self.phases:
@@ -88,11 +91,25 @@ class Stage:
     def chosen(self) -> Preset:
         return Preset() if self.preset is None else self.presets[self.preset]
 
+    @property
+    def own_parameters(self) -> dict[str, Any]:
+        """The values that it gives the model, apart from its preset's, by dotted key."""
+        shown = (str(each.stimulus.get("name")) for each in self.phases.values())
+        parts = [self.parameters, *(self.parameters_with.get(name, {}) for name in shown)]
+        return {key: value for part in parts for key, value in flatten(part).items()}
+
+    def schedules(self, key: str) -> bool:
+        return key.replace(".", "_") in self.schedule
+
+    def stimulus(self, name: Any) -> dict[str, Any]:
+        """Its own and its preset's settings for that kind of stimulus."""
+        return self.chosen.stimuli.get(str(name), {}) | self.stimuli.get(str(name), {})
+
     def phase(self, name: str) -> Phase:
         """A phase, completed by the preset, with its parameters by dotted key."""
         phase, preset = self.phases[name], self.chosen
         own, kind = preset.phases.get(name, {}), phase.stimulus.get("name")
-        stimulus = preset.stimuli.get(str(kind), {}) | self.stimuli.get(str(kind), {})
+        stimulus = self.stimulus(kind)
         if own.get("stimulus", {}).get("name") == kind:
             stimulus |= own.get("stimulus", {})
         changes = flatten(own.get("parameters", {})) | flatten(phase.parameters)
@@ -109,20 +126,18 @@ class Development:
     batch_size: Count
     # The values that differ from the model's defaults, or from the checkpoint that it starts from.
     model: dict[str, Any] = dataclasses.field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        for key in flatten(self.model):
-            if (name := key.replace(".", "_")) in self.stage.schedule:
-                raise ValueError(f"model.{key} follows a schedule; set stage.schedule.{name}.0=...")
+    images: Count | None = None  # its length at fraction=1; by default, what is left of the stage
+    # Whether a checkpoint that it starts from goes through the stage again, or goes on at its age.
+    restart: bool | None = None
+    # By name, new interventions, or changes to the stage's or the checkpoint's. None removes one.
+    interventions: dict[FileName, dict[str, Any] | None] = dataclasses.field(default_factory=dict)
 
     @property
     def overrides(self) -> dict[str, Any]:
         """The stage's parameters and then the user's, by dotted key."""
-        stage, shown = self.stage, (p.stimulus.get("name") for p in self.stage.phases.values())
         # A later stage keeps what it starts from, which may differ from the preset on purpose.
-        parts = [{} if stage.after else stage.chosen.parameters, stage.parameters]
-        parts += [stage.parameters_with.get(str(name), {}) for name in shown]
-        return {key: value for part in (*parts, self.model) for key, value in flatten(part).items()}
+        preset = {} if self.stage.after else flatten(self.stage.chosen.parameters)
+        return preset | self.stage.own_parameters | flatten(self.model)
 
 
 @parameters
@@ -171,3 +186,4 @@ class Execution:
     checkpoints: Whole = 20
     snapshots: Whole = 0
     reports: Count | None = None  # None leaves it to a rule
+    figures: Figures = "png"

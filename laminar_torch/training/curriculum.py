@@ -10,20 +10,26 @@ from torch import Tensor
 
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.models import Circuit
+from laminar_torch.models.intervention import Intervention, read_interventions
 from laminar_torch.models.learning import BLOCK_IMAGES
-from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.parameters import flatten
 from laminar_torch.stimuli import Source, make_source
-from laminar_torch.training.config import Development
+from laminar_torch.stimuli.rearing import REARING_KEYS
+from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.exchange import ALONE, Rank
+from laminar_torch.training.record import Record
+from laminar_torch.training.timetable import Timetable
+
+_NEVER = 2**62
 
 # By their settings. Runs that are given one such dict read a folder of pictures only once.
 Sources = dict[str, Source]
 
 
 class Span(NamedTuple):
-    """A phase, placed in the run: it shows images `start` to `end`."""
+    """A part of a phase in which the same interventions hold: it shows images `start` to `end`."""
 
-    name: str
+    name: str  # of its phase
     start: int
     end: int
     source: Source
@@ -31,6 +37,9 @@ class Span(NamedTuple):
     changes: dict[str, Any]  # of parameters, as it begins
     first_index: int  # in its source
     settings: dict[str, Any]  # all of its source's, with its name
+    diet: str  # its phase's name, and those of the interventions that change what it shows
+    interventions: dict[str, Intervention]
+    ends_phase: bool
 
 
 class Block(NamedTuple):
@@ -41,59 +50,67 @@ class Block(NamedTuple):
     size: int
 
 
-def scheduled(development: Development, params: Any, total: int = -1) -> dict[int, dict[str, Any]]:
-    """What changes once so many images have been shown, in a run of `total` images.
-
-    A schedule spells a parameter's dots as underscores, so that the command line can reach it.
-    """
-    dotted = {key.replace(".", "_"): key for key in flatten(to_plain(params))}
-    length = sum(development.stage.phases[name].images for name in development.stage.own_phases)
-    changes: dict[int, dict[str, Any]] = {}
-    for key, values in development.stage.schedule.items():
-        for when, value in sorted(values.items(), key=lambda item: _order(item[0], length)):
-            time = total if when == "end" else math.ceil(int(when) * development.fraction - 1e-9)
-            changes.setdefault(time, {})[dotted.get(key, key)] = value
-    return changes
-
-
-def _order(when: int | str, length: int) -> int:
-    return length if when == "end" else int(when)
-
-
 class Curriculum:
-    """Cuts a stage's phases into blocks. No block, and so no batch, crosses the end of a phase."""
+    """Cuts a run into spans, and those into blocks. No block or batch crosses a span's end."""
 
     def __init__(
         self,
         development: Development,
+        record: Record,
         model: Circuit,
         kernels: Collection[str],
         stimuli: Mapping[str, Mapping[str, Any]],
         sources: Sources,
     ) -> None:
         self.seed, self.batch_size = development.seed, development.batch_size
-        self.spans: list[Span] = []
-        self.total = 0
-        held = flatten(development.model)
-        for name in development.stage.own_phases:
-            phase = development.stage.phase(name)
-            plastic = tuple(kernels if phase.plastic is None else phase.plastic)
-            for kernel in plastic:
-                if kernel not in kernels:
-                    raise unknown("plastic kernel", kernel, kernels)
-            if phase.images:
-                end = self.total + max(round(phase.images * development.fraction), 1)
-                source = make_source(phase.stimulus, "data.", model.input_shape, stimuli.get(name))
+        stage, clock = development.stage, Timetable(development, record.age)
+        self.total, self.changes = clock.total, clock.scheduled(model.params)
+        self.interventions = read_interventions(record.interventions)
+        self.windows = {
+            name: range(
+                clock.time(each.start), _NEVER if each.end is None else clock.time(each.end)
+            )
+            for name, each in self.interventions.items()
+        }
+        edges = sorted({edge for each in self.windows.values() for edge in (each.start, each.stop)})
+        for name in stage.own_phases:
+            for kernel in set(stage.phases[name].plastic or ()) - set(kernels):
+                raise unknown("plastic kernel", kernel, kernels)
+        held, self.spans = flatten(development.model), list[Span]()
+        for name, first, last, origin, is_whole in clock.stretches:
+            phase = stage.phase(name)
+            changes = {key: held.get(key, value) for key, value in phase.parameters.items()}
+            zero = clock.offset if phase.stream is None else (phase.stream << 40) - origin
+            for start, end in itertools.pairwise(
+                [first, *(e for e in edges if first < e < last), last]
+            ):
+                holding = self.holding(start)
+                diets = {key: each.data for key, each in holding.items() if each.data}
+                diet, asked = (
+                    "+".join([name, *diets]),
+                    changed_stimulus(stage, phase.stimulus, *diets.values()),
+                )
+                source = make_source(asked, "data.", model.input_shape, stimuli.get(diet))
                 if source.in_colour and not model.takes_colour:
                     raise InputError(f"the model {model.name!r} sees no colour; drop data.colour")
-                changes = {key: held.get(key, value) for key, value in phase.parameters.items()}
-                first = self.total if phase.stream is None else phase.stream << 40
-                settings = {"name": phase.stimulus["name"], **to_plain(source)}
-                source = sources.setdefault(repr(settings), source)
-                span = Span(name, self.total, end, source, plastic, changes, first, settings)
+                settings = {"name": asked["name"], **source.settings()}
+                span = Span(
+                    *(name, start, end, sources.setdefault(repr(settings), source)),
+                    plastic=tuple(kernels if phase.plastic is None else phase.plastic),
+                    changes=changes if start == origin else {},
+                    first_index=zero + start,
+                    settings=settings,
+                    diet=diet,
+                    interventions=holding,
+                    ends_phase=is_whole and end == last,
+                )
                 self.spans.append(span)
-                self.total = end
-        self.changes = scheduled(development, model.params, self.total)
+
+    def holding(self, shown: int) -> dict[str, Intervention]:
+        """The interventions that hold once so many images have been shown."""
+        return {
+            name: self.interventions[name] for name, own in self.windows.items() if shown in own
+        }
 
     def fingerprint(self) -> str:
         """Changes if the files behind any phase do. It reads them, so errors come up front."""
@@ -133,6 +150,17 @@ class Curriculum:
             count = min((end - shown) // size, -((shown - due) // size))
             yield count, size
             shown += count * size
+
+
+def changed_stimulus(
+    stage: Stage, own: dict[str, Any], *diets: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Another kind of stimulus has its own settings, but a closed eye stays closed."""
+    for diet in diets:
+        if diet.get("name") not in (None, own.get("name")):
+            own = stage.stimulus(diet["name"]) | {k: own[k] for k in REARING_KEYS if k in own}
+        own = {**own, **diet}
+    return own
 
 
 class Ahead(Iterator[Block]):

@@ -37,7 +37,9 @@ def alike(runs: Sequence[Run]) -> list[list[int]]:
 
 def _aspects(run: Run) -> dict[str, Any]:
     plan, record = run.curriculum, run.record
-    timetable = [(*span[:3], span.first_index, run.course(span)) for span in plan.spans]
+    timetable = [
+        (*span[:3], span.first_index, span.ends_phase, run.course(span)) for span in plan.spans
+    ]
     return {
         "their model": type(run.model),
         **{f"the shape of {name}": each.shape for name, each in run.model.state_dict().items()},
@@ -139,7 +141,11 @@ class EnsembleRun:
 
     def _advance(self, shown: int, outcomes: dict[int, Any]) -> None:
         self.fail({n: each for n, each in outcomes.items() if isinstance(each, Exception)})
-        if any(self.images < time <= self.images + shown for time in self.curriculum.changes):
+        due = (
+            *self.curriculum.changes,
+            self.curriculum.total,
+        )  # an intervention may end with the run
+        if any(self.images < time <= self.images + shown for time in due):
             self.lockstep.dissolve()
         self.images += shown
         steps = {id(self.runs[number]): each for number, each in outcomes.items()}
@@ -170,7 +176,7 @@ def develop(
         for block in itertools.chain([None], blocks):
             if block:
                 ensemble.learn(block, blocks.prepare)
-            if block and ensemble.images == block.span.end:
+            if block and ensemble.images == block.span.end and block.span.ends_phase:
                 ensemble.lockstep.hand_back()
                 ensemble.each(operator.methodcaller("keep_snapshot", block.span.name))
             for error in ensemble.failures.values():

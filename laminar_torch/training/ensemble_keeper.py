@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from torch.utils.tensorboard import summary
 
+from laminar_torch.errors import DivergenceError
 from laminar_torch.training.ensemble import EnsembleRun
 from laminar_torch.training.events import EventFile
 from laminar_torch.training.keeper import LAST, Chores, Keeper
@@ -59,8 +60,14 @@ class EnsembleKeeper:
             recover(self.home, filter(None, (each.folder for each in self.keepers)))
         self._show_spread()
 
-    def conclude(self, at_end: AtEnd) -> None:
-        self._each(_concluded, at_end)
+    def conclude(self, at_end: AtEnd | None) -> None:
+        for number, error in self.ensemble.failures.items():
+            if isinstance(error, DivergenceError):
+                self.keepers[number].note_divergence(error)
+                if at_end:
+                    _concluded(self.keepers[number], at_end)
+        if at_end:
+            self._each(_concluded, at_end)
 
     def _each(self, function: Callable[..., Any], *arguments: Any) -> None:
         ensemble, failures = self.ensemble, {}

@@ -11,7 +11,7 @@ import torch
 from lightning.pytorch import Callback, Trainer
 
 from laminar_torch.connections.precision import exact_float32
-from laminar_torch.errors import InputError, RankError
+from laminar_torch.errors import DivergenceError, InputError, RankError
 from laminar_torch.system.memory import PROCESS_BYTES, host_memory
 from laminar_torch.training.callbacks import REPORTS, Consensus, Supervisor
 from laminar_torch.training.config import Execution
@@ -41,12 +41,15 @@ def fit(run: Run, execution: Execution, folder: str | Path | None = None) -> int
     """
     device, folder = prepare(run, execution), Path(folder) if folder else None
     with Interruption() as interruption, with_followers(run, execution, device, folder):
-        attend = Keeper(run, folder).attend
-        with closing(Supervisor(run, execution, attend, interruption)) as supervisor:
+        keeper = Keeper(run, folder)
+        with closing(Supervisor(run, execution, keeper.attend, interruption)) as supervisor:
             try:
                 run_trainer(run, execution, [supervisor])
             except RankError:  # raised before any law steps, so the weights are whole
                 supervisor.attend(Chores(checkpoint=LAST))
+                raise
+            except DivergenceError as error:
+                keeper.note_divergence(error)
                 raise
     return interruption.signal
 
@@ -66,7 +69,7 @@ def fit_ensemble(
     """`fit`, for several runs together. One that fails stops alone, and is named in the result.
 
     Given a `home`, it commits their checkpoints together, and logs their spread there.
-    `at_end` is called on each of the others, with its folder.
+    `at_end` is called on each that diverged or did not fail, with its folder.
     """
     if execution.trainer.ranks > 1:
         raise InputError("an ensemble runs on one device; leave trainer.devices at 1")
@@ -108,8 +111,7 @@ def _fit_alike(
         ensemble.lockstep.dissolve()
         for run in runs:
             run.model.cpu()  # as Lightning leaves a lone one
-        if at_end:
-            keeper.conclude(at_end)
+        keeper.conclude(at_end)
     return ensemble.failures
 
 

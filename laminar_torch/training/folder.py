@@ -14,7 +14,7 @@ from laminar_torch.system.files import writable_folder
 from laminar_torch.system.locks import locked
 from laminar_torch.system.outputs import RUN_FILES
 
-_RESULTS = "config.yaml", "metrics.json", "summary.png"
+_RESULTS = "config.yaml", "metrics.json", "summary.png", "summary.pdf", "summary.svg"
 
 
 def fresh_folder(name: str) -> Path:

@@ -7,6 +7,10 @@ from laminar_torch.system.registry import Registry
 from laminar_torch.training.run import Run
 
 
+def weight_per_cell(model: Circuit) -> dict[str, float]:
+    return {f"weight_per_cell/{n}": float(k.sum()) / len(k) for n, k in model.kernels().items()}
+
+
 class Monitor:
     """The sum and picture of each kernel. Subclass and register it to watch more of a model."""
 
@@ -15,8 +19,7 @@ class Monitor:
 
     def scalars(self, model: Circuit) -> dict[str, float]:
         """Numbers by TensorBoard tag. Those with the same `group/` share a plot in the summary."""
-        kernels = model.kernels().items()
-        return {f"weight_per_cell/{name}": float(k.sum()) / len(k) for name, k in kernels}
+        return weight_per_cell(model)
 
     def kernels(self, model: Circuit) -> dict[str, Tensor]:
         """The [target, source, dy, dx] kernels to draw."""

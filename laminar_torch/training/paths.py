@@ -53,6 +53,8 @@ def prepare(run: Run, execution: Execution, rank: int = 0, members: int = 1) -> 
             log.warning("this run began on %s with %s; rounding will differ", *earlier)
         record.backend, record.compiled = "fused" if path.fused else "torch", path.compiled
         record.device, run.prepared = device.type, (execution, device)
+        if not run.finished:
+            record.note_environment(device, str(path))
     run.learner.take(*path_of(run))
     return device
 
@@ -65,6 +67,8 @@ def prepare_alike(runs: Sequence[Run], execution: Execution) -> None:
         run.model.to(device)
         run.record.backend, run.record.compiled = lead.record.backend, lead.record.compiled
         run.record.device, run.prepared = lead.record.device, lead.prepared
+        if not run.finished:
+            run.record.note_environment(device, str(path_of(lead)))
         run.learner.take(*path_of(lead))
 
 

@@ -1,6 +1,5 @@
 """A run in progress: its model, laws and record, and their place in a checkpoint."""
 
-import dataclasses
 import logging
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,44 +11,23 @@ from torch import Tensor
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.errors import CheckpointError, InputError
-from laminar_torch.models import MODELS, Circuit
+from laminar_torch.errors import InputError
+from laminar_torch.models import Circuit
 from laminar_torch.models.divergence import check_weights
+from laminar_torch.models.intervention import Intervention
 from laminar_torch.models.learning import Course, Learner
-from laminar_torch.optim.storing import restore_laws, stored_laws
-from laminar_torch.parameters import flatten, from_plain, to_plain
+from laminar_torch.optim.storing import restore_laws, restore_states, stored_laws
+from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.system.memory import require_memory
-from laminar_torch.training.config import Development, Stage
-from laminar_torch.training.curriculum import Block, Curriculum, Sources, Span, scheduled
+from laminar_torch.training.config import Development
+from laminar_torch.training.curriculum import Block, Curriculum, Sources, Span
+from laminar_torch.training.descent import beginning
 from laminar_torch.training.exchange import ALONE
+from laminar_torch.training.record import Record, read_training
 
 log = logging.getLogger(__name__)
 
 _LEAST_SHEETS = 8  # of an image's size, that even a small circuit holds while it settles
-
-
-@dataclasses.dataclass
-class Record:
-    """What has happened so far."""
-
-    images: int = 0
-    seconds: float = 0.0
-    backend: str = "auto"  # until one is chosen
-    compiled: bool = False
-    device: str = "cpu"  # its kind
-    init: str | None = None  # the checkpoint that it started from
-    data_fingerprint: str = ""
-    learned: list[str] = dataclasses.field(default_factory=list)
-    history: list[dict[str, float]] = dataclasses.field(default_factory=list)
-    phase_ends: dict[str, int] = dataclasses.field(default_factory=dict)
-    # The weights and the parameters at the end of each phase, if the stage embeds them.
-    snapshots: dict[str, dict[str, Tensor]] = dataclasses.field(default_factory=dict)
-    snapshot_parameters: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
-
-    @property
-    def phase(self) -> str | None:
-        """The phase of the last image shown."""
-        return next((name for name, end in self.phase_ends.items() if self.images <= end), None)
 
 
 class Run:
@@ -59,18 +37,20 @@ class Run:
         self,
         development: Development,
         model: Circuit,
+        record: Record | None = None,
         stimuli: dict[str, Any] | None = None,
         sources: Sources | None = None,
     ) -> None:
         """`stimuli` are settings by phase, for those that the stage leaves open."""
         self.development, self.model, self.learner = development, model, Learner(model)
         self.plasticity, self.laws = self.learner.plasticity, self.learner.laws
+        self.record = record = record or Record()
         sources = {} if sources is None else sources
-        self.curriculum = Curriculum(development, model, self.plasticity, stimuli or {}, sources)
-        self.record = Record(
-            data_fingerprint=self.curriculum.fingerprint(),
-            phase_ends={span.name: span.end for span in self.curriculum.spans},
-        )
+        plan = Curriculum(development, record, model, self.plasticity, stimuli or {}, sources)
+        self.curriculum = plan
+        if not record.phase_ends:
+            record.data_fingerprint = plan.fingerprint()
+            record.phase_ends = {span.name: span.end for span in plan.spans}
         self.rank = ALONE
         self.prepared: Any = None  # what its path was chosen for
         self._obstacles: set[str | None] = {None}  # those that the log has named
@@ -84,56 +64,55 @@ class Run:
         init: Checkpoint | None = None,
         sources: Sources | None = None,
     ) -> Self:
-        """A run from zero weights, or from the weights and parameters of `init`."""
-        stage = development.stage
-        if init is not None and init.model != stage.model:
-            wanted = f"stage={stage.after}" if stage.after else "that model"
-            raise CheckpointError(
-                f"{init.path} holds the model {init.model!r}, but stage={stage.name} develops "
-                f"{stage.model!r}; give init= a checkpoint of {wanted}"
-            )
-        kind, overrides = MODELS[stage.model], development.overrides
-        if stage.after is not None:
-            _check_predecessor(stage, init)
-        if init is not None:
-            model = init.build(overrides)
-        else:
-            # A first radius sizes the weights, so the schedule's first values come before them.
-            first = scheduled(development, kind.Parameters()).get(0, {})
-            known = flatten(to_plain(kind.Parameters()))
-            overrides |= {key: value for key, value in first.items() if key in known}
-            model = kind.build(overrides, development.seed)
-        run = cls(development, model, None, sources)
-        if development.batch_size > run.curriculum.total:
-            raise InputError(
-                f"batch_size={development.batch_size} is more than this run's "
-                f"{run.curriculum.total:,} images; lower it"
-            )
-        pixels = development.batch_size * run.curriculum.spans[0].source(0, 0).nbytes
-        what = f"batch_size={development.batch_size}"
-        require_memory(_LEAST_SHEETS * pixels, what, "lower it")
-        if stage.after is not None:
-            run.keep_snapshot(stage.after)
-        timed = [(span.start, span.changes) for span in run.curriculum.spans if span.changes]
-        timed = sorted([*run.curriculum.changes.items(), *timed], key=lambda item: item[0])
-        # A change that the model would refuse is refused now.
-        reduce(model.adjusted, [flatten(changes) for _, changes in timed], model.params)
+        """A run from first weights, or from `init`, which goes on at its age in the stage."""
+        run = cls(*beginning(development, init), sources)
+        plan, record = run.curriculum, run.record
+        run._refuse_what_cannot_be_done()
+        if record.age and init and init.training:
+            restore_states(run.model, run.laws, init.training["laws"])
+        if development.stage.after is not None and record.age is None:
+            run.keep_snapshot(development.stage.after)
         run.follow_schedule(range(1))
-        run.begin(run.curriculum.spans[0])
+        run.begin(plan.spans[0])
         return run
+
+    def _refuse_what_cannot_be_done(self) -> None:
+        """At once, and not when its time comes."""
+        plan, model, size = self.curriculum, self.model, self.development.batch_size
+        if size > plan.total:
+            raise InputError(
+                f"batch_size={size} is more than this run's {plan.total:,} images; lower it"
+            )
+        image = plan.spans[0].source(0, 0)
+        require_memory(_LEAST_SHEETS * size * image.nbytes, f"batch_size={size}", "lower it")
+        to_come = {key for changes in plan.changes.values() for key in changes}
+        for key in flatten(self.development.model).keys() & to_come:
+            name = key.replace(".", "_")
+            raise InputError(f"model.{key} follows a schedule; set stage.schedule.{name}.0=...")
+        timed = [(span.start, span.changes) for span in plan.spans if span.changes]
+        timed = sorted([*plan.changes.items(), *timed], key=lambda item: item[0])
+        with model.intact():
+            reduce(model.adjusted, [flatten(changes) for _, changes in timed], model.params)
+        for name, each in plan.interventions.items():
+            try:
+                model.check_intervention(each, tuple(image.shape))
+            except InputError as error:
+                raise InputError(f"interventions.{name}: {error}") from None
+            if plan.windows[name].start >= plan.total:
+                log.warning("interventions.%s starts only after this run's last image", name)
 
     @classmethod
     def resumed(cls, saved: Checkpoint, sources: Sources | None = None) -> Self:
         """The run that wrote `saved`, where it was then."""
         development, record = read_training(saved)
         training = saved.training or {}
-        run = cls(development, saved.build(), training["stimuli"], sources)
-        if record.data_fingerprint != run.record.data_fingerprint:
+        run = cls(development, saved.build(), record, training["stimuli"], sources)
+        if record.data_fingerprint != run.curriculum.fingerprint():
             raise InputError(
                 f"the pictures that {saved.path} was training on have changed; put them back, "
                 "or start a new run from it with init="
             )
-        run.record = record
+        record.failure = None  # until it gets that far again
         restore_laws(run.model, run.laws, training["laws"])
         return run
 
@@ -146,9 +125,19 @@ class Run:
         spans = self.curriculum.spans
         return next((span for span in spans if self.record.images < span.end), spans[-1])
 
-    def first_images(self, steps: int = 1) -> Tensor:
-        """The (steps, B, C, H, W) batches that its present phase starts with."""
-        span, size = self.next_span, self.curriculum.batch_size
+    def labels(self) -> dict[str, Any]:
+        """What tells it from other runs, by the keys of the command line."""
+        development, record = self.development, self.record
+        labels = {"stage": development.stage.name, "seed": development.seed}
+        others = {"preset": development.stage.preset, "init": record.init}
+        others |= {key: getattr(development, key) for key in ("restart", "images")}
+        others |= {k: v for k in ("fraction", "batch_size") if (v := getattr(development, k)) != 1}
+        nested = {"model": development.model, "interventions": record.interventions}
+        return labels | {k: v for k, v in others.items() if v} | flatten(nested) | record.given
+
+    def first_images(self, steps: int = 1, span: Span | None = None, size: int = 0) -> Tensor:
+        """The (steps, B, C, H, W) batches that a span starts with; by default its present one."""
+        span, size = span or self.next_span, size or self.curriculum.batch_size
         indices = range(span.first_index, span.first_index + steps * size)
         return span.source.batch(self.curriculum.seed, indices).unflatten(0, (steps, size))
 
@@ -188,6 +177,8 @@ class Run:
         """Notes that it has learned from so many more, in a mean of so many settling steps."""
         shown, self.record.images = self.record.images, self.record.images + images
         self.follow_schedule(range(shown + 1, shown + images + 1))
+        if self.finished:
+            self._treat(self.curriculum.holding(self.record.images))
         self.settle_steps += [steps] * images
         if self.learner.obstacle not in self._obstacles:
             self._obstacles.add(self.learner.obstacle)
@@ -200,88 +191,70 @@ class Run:
                 self._adjust(self.curriculum.changes[time])
 
     def begin(self, span: Span) -> None:
-        """Makes a phase's changes. Until then, a checkpoint holds the phase before as it ended."""
+        """Makes a span's changes. Until then, a checkpoint holds the one before as it ended."""
         if span.changes:
             self.unlearned()
             self._adjust(span.changes)
             # First weights of a pathway that the changes connect were not learned.
             self._at_start = {name: _checksum(p.weight) for name, p in self.plasticity.items()}
+        self._treat(span.interventions)
 
     def _adjust(self, changes: dict[str, Any]) -> None:
-        self.model.adjust(changes)
-        rates = self.model.learning_rates()
-        for name, (weight, law) in self.plasticity.items():
-            if name in rates:
-                law.group_of(weight)["lr"] = rates[name]
+        with self.learner.retuning(), self.model.intact():
+            self.model.adjust(changes)
+
+    def _treat(self, interventions: dict[str, Intervention]) -> None:
+        """Any that the caller has put on the model stay."""
+        held, own = self.model.interventions, self.curriculum.interventions
+        wanted = {name: each for name, each in held.items() if name not in own} | interventions
+        if wanted != held:
+            with self.learner.retuning():
+                self.model.intervene(wanted)
 
     def keep_snapshot(self, phase: str) -> None:
         """Embeds the model in the record, if the stage asks. Unchanged weights are stored once."""
-        stage = self.development.stage
+        stage, record = self.development.stage, self.record
         if not stage.embed_snapshots or (phase in stage.phases and not stage.phases[phase].embed):
             return
-        last = next(reversed(self.record.snapshots.values()), {})
-        self.record.snapshots[phase] = {
-            name: last[name] if name in last and last[name].equal(value) else value
-            for name, value in checkpoint.weights_of(self.model).items()
+        last, now = next(reversed(record.snapshots.values()), {}), checkpoint.of(self.model)
+        record.snapshots[phase] = {
+            name: last[name] if name in last and last[name].equal(value) else value.clone()
+            for name, value in now.weights.items()
         }
-        self.record.snapshot_parameters[phase] = to_plain(self.model.params)
+        record.snapshot_parameters[phase] = now.parameters
+        record.snapshot_interventions[phase] = dict(now.interventions)
 
     def unlearned(self) -> list[str]:
         """The kernels that were plastic, and have not changed.
 
-        A rate of 0 excuses a kernel, as long as another has learned.
+        An intervention excuses a kernel, and so does a rate of 0 if another has learned.
         """
         for name, (weight, _) in self.plasticity.items():
             if name not in self.record.learned and _checksum(weight) != self._at_start[name]:
                 self.record.learned.append(name)
         plastic = dict.fromkeys(name for span in self.curriculum.spans for name in span.plastic)
         rates = self.model.learning_rates() if self.record.learned else {}
+        rates |= dict.fromkeys(self.learner.held(), 0)
         return [name for name in plastic if name not in self.record.learned and rates.get(name, 1)]
 
     def save(self, path: Path) -> None:
         """Writes a checkpoint that `resumed` continues exactly. Diverged weights are refused."""
         check_weights(self.model)
         self.unlearned()
-        training = {
+        checkpoint.save(self.model, path, self.training())
+
+    def training(self) -> dict[str, Any]:
+        """Its part of a checkpoint."""
+        record = self.record
+        record.status = "diverged" if record.failure else "finished" if self.finished else "stopped"
+        return {
             "development": to_plain(self.development),
             "record": dict(vars(self.record)),
             "laws": stored_laws(self.model, self.laws),
-            "stimuli": {span.name: span.settings for span in self.curriculum.spans},
+            "stimuli": {span.diet: span.settings for span in self.curriculum.spans},
         }
-        checkpoint.save(self.model, path, training)
-
-
-def _check_predecessor(stage: Stage, init: Checkpoint | None) -> None:
-    """A stage starts from the one before it, or goes on from itself."""
-    remedy = f"give init= a checkpoint of stage={stage.after}"
-    if init is None:
-        raise InputError(f"stage={stage.name} starts from stage={stage.after}; {remedy}")
-    if init.training is None:  # saved from Python, and so the user's own making
-        return
-    earlier, record = read_training(init)
-    if record.phase not in (stage.after, *stage.own_phases):
-        raise CheckpointError(
-            f"{init.path} is from {record.phase}, but stage={stage.name} starts from "
-            f"{stage.after}; {remedy}, or leave init= out for the shipped one"
-        )
-    if earlier.stage.preset != stage.preset:
-        raise CheckpointError(
-            f"{init.path} has preset={earlier.stage.preset}, not {stage.preset}; {remedy} "
-            f"preset={stage.preset}"
-        )
 
 
 def _checksum(weight: Tensor) -> int:
     """Shows whether weights have changed, without a copy of them."""
     return zlib.crc32(weight.detach().cpu().contiguous().numpy().data)
-
-
-def read_training(saved: Checkpoint) -> tuple[Development, Record]:
-    """How the model in a checkpoint was developed, and what happened."""
-    if saved.training is None:
-        raise CheckpointError(f"{saved.path} holds weights but no training run; use it with init=")
-    try:
-        development = from_plain(Development, saved.training["development"])
-        return development, Record(**saved.training["record"])
-    except (InputError, KeyError, TypeError) as error:
-        raise CheckpointError(f"{saved.path} has a damaged training record ({error})") from None

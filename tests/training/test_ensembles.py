@@ -216,8 +216,8 @@ def test_on_a_gpu_each_seed_s_intervention_develops_in_one_ensemble(stacks):
         return [Subject(run.model, n, (run.development, run.record)) for n, run in enumerate(runs)]
 
     def interventions(subject):
-        again = subject.redeveloped({"inhibitory.gain": 0.5}, seed=subject.seed + 10)
-        return again, subject.branched("bars", "spots", None, {"count": 2}, _total)
+        again = subject.regrown(parameters={"inhibitory.gain": 0.5}, seed=subject.seed + 10)
+        return again, subject.regrown(_total, after="bars", stimulus={"count": 2})
 
     alone = subjects()
     expected = [*map(interventions, alone)]

@@ -57,7 +57,9 @@ class JobFolders:
 
 
 def _is_input(key: str) -> bool:
-    return key in INPUT_KEYS or (key.startswith("stage.") and key.endswith(".path"))
+    return key in INPUT_KEYS or (
+        key.startswith(("stage.", "interventions.")) and key.endswith(".path")
+    )
 
 
 def _stamp(key: str, location: str) -> list[tuple[str, int, int]]:

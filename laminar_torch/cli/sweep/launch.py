@@ -29,7 +29,7 @@ from laminar_torch.system.code import code_digests
 from laminar_torch.system.outputs import Outputs
 from laminar_torch.system.plugins import plugin_names
 from laminar_torch.system.processes import thread_limits
-from laminar_torch.training.config import TrainerOptions
+from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.devices import check_started_once
 from laminar_torch.training.folder import exclusive
 from laminar_torch.training.interruption import Interruption
@@ -57,6 +57,7 @@ class Sweep:
         first = variants[0]
         options = from_plain(SweepOptions, _plain(first, "sweep") or {}, "sweep.")
         trainer = from_plain(TrainerOptions, _plain(first, "trainer") or {}, "trainer.")
+        self.figures = from_plain(Execution, {"figures": first.get("figures", "png")}).figures
         check_started_once(trainer)
         self.folder = self._folder(task, first)
         launcher = master.hydra.launcher._target_.rpartition(".")[2]
@@ -120,7 +121,7 @@ class Sweep:
         launcher = Plugins.instance().instantiate_launcher(self.context, self.worker, self.master)
         interruption = Interruption(then=self.worker.stop_file.touch)
         with exclusive(self.folder):
-            Outputs(self.folder).reserve(*SWEEP_FILES)
+            Outputs(self.folder).reserve(*SWEEP_FILES, f"sweep.{self.figures}")
             self.packing.keep_in(self.folder / ENSEMBLES)
             jobs = [self.grid.overrides(pack[0]) for pack in self.packing.packs]
             side_by_side = f", {self.workers} at a time" * self.is_local
@@ -161,7 +162,7 @@ class Sweep:
         from laminar_torch.reporting.sweeps import write_sweep
 
         if any(job["folder"] for job in jobs):
-            written = write_sweep(jobs, self.folder, self.worker.options.measures)
+            written = write_sweep(jobs, self.folder, self.worker.options.measures, self.figures)
             log.info("Results: %s", "  ".join(map(str, written)))
 
     def _conclude(self, jobs: list[dict[str, Any]], signal: int | None) -> None:

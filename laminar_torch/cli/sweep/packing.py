@@ -13,13 +13,14 @@ from laminar_torch.training.config import TrainerOptions
 MOST_MEMBERS = 1024
 # Members that take turns share only their start-up, and no result comes before the last one's.
 _MOST_IN_TURNS = 32
+_PACKABLE = "seed", "model", "data", "stage", "interventions"
 
 
 def is_packable(grid: Grid, key: str) -> bool:
     """Whether members may differ in that key. The job finds out if it changes a shape."""
     numbers = all(type(value) in (int, float) for _, value in grid.values[key])
     is_value = all(line.startswith("++") for line in grid.lines[key])  # and no config group
-    return numbers and is_value and key.partition(".")[0] in ("seed", "model", "data", "stage")
+    return numbers and is_value and key.partition(".")[0] in _PACKABLE
 
 
 class Packing:
@@ -45,7 +46,7 @@ class Packing:
         elif apart:
             self.notes.append(
                 f"Jobs that differ in {' or '.join(apart)} run apart, since an ensemble's members "
-                "may differ only in seed and in the numbers under model, data and stage"
+                "may differ only in seed and in the numbers of a model, stage or intervention"
             )
         kinds: dict[Any, list[tuple[Any, int]]] = {}
         for number in range(grid.count):

@@ -82,7 +82,7 @@ def clusters(subject: Subject) -> Measurement:
     model = subject.snapshot("clusters")
     found, field = weights.clusters(model), model.field("horizontal")
     other_images = subject.developed()[0].seed + 1
-    again = subject.branched("layer4", "clusters", seed=other_images).model
+    again = subject.regrown(after="layer4", until="clusters", seed=other_images).model
     values = {
         REPEATED: weights.correlation(weights.distant(model), weights.distant(again)),
         "clusters per cell": found.sum((2, 3)).float().mean(),

@@ -39,7 +39,7 @@ _INDEX = "median |ocularity|"
             above(_INDEX, SEGREGATED),
             near("ipsilateral share", PUBLISHED["ocular_dominance"]["ipsi_share"]),
         ],
-        developed_with("the ipsilateral eye closed", *_STAGE, {"closed_eye": "ipsi"}),
+        developed_with("the ipsilateral eye closed", *_STAGE, None, {"right_eye": 0}),
         figure=4,
         plots=["map"],
     ),

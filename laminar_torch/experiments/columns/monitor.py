@@ -23,8 +23,8 @@ class ColumnsMonitor(Monitor):
             ocularity = weights.ocularity(model, route)
             maps[layer] = weights.orientations(model, route), ocularity, weights.taps(model, route)
             scalars[f"orientation_index/{layer}"] = weights.orientation_index(model, route)
-            scalars[f"ocular_dominance/{layer}"] = ocularity.abs().median()
-            scalars[f"ipsi_share/{layer}"] = (ocularity > 0).float().mean()
+            scalars[f"ocular_dominance/{layer}"] = ocularity.abs().nanmedian()
+            scalars[f"ipsi_share/{layer}"] = (ocularity > 0)[ocularity.isfinite()].float().mean()
         teacher = maps.pop("subplate", None)
         for layer, (orientations, ocularity, taps) in maps.items() if teacher else ():
             assert teacher is not None
@@ -38,7 +38,8 @@ class ColumnsMonitor(Monitor):
             if model.field(route).weight.any():
                 scalars[f"vertical_share/{route}"] = weights.vertical_share(model, route)
         if model.field("horizontal").weight.any():
-            scalars["clusters/per_cell"] = weights.clusters(model).sum((2, 3)).float().mean()
+            counts = weights.clusters(model).sum((2, 3)).float()
+            scalars["clusters/per_cell"] = model.of_the_living(counts, "layer23").nanmean()
         return {tag: float(value) for tag, value in scalars.items() if value == value}
 
     def kernels(self, model: Any) -> dict[str, Tensor]:
@@ -49,12 +50,12 @@ class ColumnsMonitor(Monitor):
         hues = [map_pictures.orientation_picture(weights.orientations(model, r)) for r in routes]
         eyes = [map_pictures.grey_picture(weights.ocularity(model, r), -1, 1) for r in routes]
         top = _grown(model).get("layer4", routes[0])
-        vertical = [map_pictures.fields_picture(model.field(route)) for route in VERTICAL.values()]
+        vertical = [_fields(model, route) for route in VERTICAL.values()]
         return {
             "orientation/subplate_4_6": map_pictures.with_orientation_key(_beside(hues), 150),
             "ocular_dominance/subplate_4_6": _beside(eyes),
-            "weights/from_lgn": map_pictures.fields_picture(model.field(top)),
-            "weights/horizontal": map_pictures.fields_picture(model.field("horizontal"), 4),
+            "weights/from_lgn": _fields(model, top),
+            "weights/horizontal": _fields(model, "horizontal", 4),
             "weights/6_to_4_and_4_to_23": _beside(vertical),
         }
 
@@ -62,6 +63,12 @@ class ColumnsMonitor(Monitor):
 def _grown(model: Any) -> dict[str, str]:
     routes = {layer: f"lgn_to_{layer}" for layer in THALAMIC}
     return {layer: route for layer, route in routes.items() if model.field(route).weight.any()}
+
+
+def _fields(model: Any, route: str, count: int = 6) -> Tensor:
+    return map_pictures.fields_picture_with_scale(
+        model.field(route), count, weights.dead(model, route)
+    )
 
 
 def _beside(pictures: list[Tensor]) -> Tensor:

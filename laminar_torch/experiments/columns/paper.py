@@ -16,6 +16,7 @@ from laminar_torch.experiments.controls import Control, Sham, replaced, sham
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.published import published
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.training.regrowth import BIRTH
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ def branch(
     parameters: Mapping[str, Any] | None = None,
     stimulus: Mapping[str, Any] | None = None,
 ) -> Branch:
-    """`subject.branched`, made once."""
+    """`subject.regrown`, made once."""
     changes = dict(parameters or {})
     if isinstance(subject, Sham):
         changes = {key: value for key, value in changes.items() if key not in subject.held}
@@ -61,7 +62,13 @@ def branch(
     if key not in made:
         said = ", ".join(f"{k}={v}" for k, v in (changes | dict(stimulus or {})).items())
         log.info("Developing from %s to %s with %s", after or "the start", until, said)
-        grown = subject.branched(after, until, changes, stimulus, _layer4_taps)
+        grown = subject.regrown(
+            _layer4_taps,
+            after=after or BIRTH,
+            until=until,
+            parameters=changes,
+            stimulus=stimulus or {},
+        )
         made[key] = Branch(grown, dict(grown.course))
     return made[key]
 

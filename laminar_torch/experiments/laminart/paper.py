@@ -8,15 +8,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from laminar_torch.checkpoint import weights_of
 from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut, replaced
 from laminar_torch.experiments.exhibits import Panels
+from laminar_torch.experiments.laminart.monitor import measures
 from laminar_torch.experiments.published import published
-from laminar_torch.experiments.subject import Subject
-from laminar_torch.training.config import Execution, TrainerOptions
-from laminar_torch.training.run import Run
+from laminar_torch.experiments.subject import NotRun, Subject
 
 PAPER = Paper("laminart", "Grossberg & Williamson (2001)", "layer23", printed="layer23_printed")
 PUBLISHED = published("laminart")
@@ -70,21 +68,17 @@ def level(model: Any) -> int:
 
 
 def _reared_in_the_dark(subject: Subject) -> Subject:
-    from laminar_torch.training.fit import fit
-
     development, record = subject.developed()
-    young, stage = subject.snapshot(BEFORE), development.stage
-    noise = dataclasses.replace(stage.phases[BEFORE], images=DARK_IMAGES)
-    stage = dataclasses.replace(stage, phases={AFTER: noise})
-    run = Run(dataclasses.replace(development, stage=stage, fraction=1.0), young)
-    with torch.inference_mode(False):
-        fit(run, Execution(trainer=TrainerOptions("cpu", enable_progress_bar=False), reports=10))
-    opening = record.phase_ends[BEFORE]
+    if BEFORE not in record.phase_ends:
+        raise NotRun(f"this checkpoint's run had no phase {BEFORE}")
+    noise, opening = development.stage.phases[BEFORE].stimulus, record.phase_ends[BEFORE]
+    grown = subject.regrown(
+        measures, after=BEFORE, stimulus=noise, images=DARK_IMAGES, fraction=1.0
+    )
     history = [row for row in record.history if row["images"] < opening]
-    history += [row | {"images": row["images"] + opening} for row in run.record.history]
-    snapshots = record.snapshots | {AFTER: weights_of(young)}
-    record = dataclasses.replace(record, history=history, snapshots=snapshots)
-    return Subject(young, subject.seed, (development, record))
+    history += [{"images": opening + images, **row} for images, row in grown.course.items()]
+    record = dataclasses.replace(record, history=history, snapshots=grown.developed()[1].snapshots)
+    return Subject(grown.model, subject.seed, (development, record))
 
 
 def _iso_orientation_inhibition(subject: Subject) -> Subject:

@@ -75,7 +75,7 @@ def sparse_coding(subject: Subject) -> Measurement:
     """Kurtosis of the response to 40 images of two bars, under each kind of lateral weights."""
     model = subject.model
     images = bars(model, 2).batch(10_000 + subject.seed, range(40))
-    row = len(model.alive) // 2
+    row = model.params.cortex_shape[0] // 2
     dy, dx = model.inhibitory.offsets(slice(row, row + 1))
     width = float(
         (model.inhibitory.weight[row].cpu() * (dy**2 + dx**2)[0]).sum((1, 2, 3)).median() ** 0.5

@@ -28,7 +28,7 @@ from laminar_torch.experiments.subject import NotRun, Subject
 MONOCULAR = 0.5
 SAME_IMAGES = replaced(
     f"developed on {CONTROL_IMAGES:,} images that are the same in both eyes",
-    lambda subject: subject.redeveloped(stimulus={"spread": 0.0}, images=CONTROL_IMAGES),
+    lambda subject: subject.regrown(stimulus={"spread": 0.0}, images=CONTROL_IMAGES),
 )
 
 
@@ -140,12 +140,12 @@ _NORMAL_TWINS: WeakKeyDictionary[Subject, Any] = WeakKeyDictionary()
 
 def _normal_twin(subject: Subject) -> Any:
     if subject not in _NORMAL_TWINS:
-        _NORMAL_TWINS[subject] = subject.redeveloped(stimulus=NORMAL).model
+        _NORMAL_TWINS[subject] = subject.regrown(stimulus=NORMAL).model
     return _NORMAL_TWINS[subject]
 
 
 def _also_normal(subject: Subject) -> Subject:
-    other = subject.redeveloped(stimulus=NORMAL, seed=subject.seed + 1000)
+    other = subject.regrown(stimulus=NORMAL, seed=subject.seed + 1000)
     _NORMAL_TWINS[other] = _normal_twin(subject)
     return other
 

@@ -167,9 +167,7 @@ def scotoma(subject: Subject) -> Measurement:
 
 @functools.lru_cache(maxsize=8)
 def _on_round_spots(subject: Subject) -> Any:
-    return subject.redeveloped(
-        stimulus={"name": "spots"}, images=20_000, unscheduled=["prune"]
-    ).model
+    return subject.regrown(stimulus={"name": "spots"}, images=20_000, unscheduled=["prune"]).model
 
 
 TIMES = (0, 100, 250, 500, 1000, 2500, 5000)

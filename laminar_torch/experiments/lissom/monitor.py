@@ -22,16 +22,20 @@ class LissomMonitor(Monitor):
         self.orientations = analysis.orientation_map(model, angles=6, phases=4)
         self.radii = afferent_fields(model).radii
         inner = analysis.OrientationMap(*map(analysis.central, self.orientations))
-        step = turn(inner.preference.diff(dim=1)).abs().mean().rad2deg()
+        step = turn(inner.preference.diff(dim=1)).abs().nanmean().rad2deg()
+        radii = analysis.central(self.radii)
+        radii = radii[radii.isfinite()]
         scalars = {
-            "selectivity/mean": float(inner.selectivity.mean()),
+            "selectivity/mean": float(inner.selectivity.nanmean()),
             "neighbour_difference/degrees": float(step),
             "pinwheels/count": float(len(analysis.pinwheels(inner).signs)),
-            "field_radius/mean": float(analysis.central(self.radii).mean()),
-            "field_radius/spread": float(analysis.central(self.radii).std()),
+            "field_radius/mean": float(radii.mean()),
+            "field_radius/spread": float(radii.std()),
         }
         if model.params.eyes == 2:
-            scalars["ocular_dominance/mean_strength"] = float(eye_preference(model).abs().mean())
+            dominance = eye_preference(model)
+            scalars["ocular_dominance/mean_strength"] = float(dominance.abs().nanmean())
+            scalars["ocular_dominance/mean_to_the_left"] = float(dominance.nanmean())
         return scalars
 
     def kernels(self, model: Any) -> dict[str, Tensor]:
@@ -43,12 +47,14 @@ class LissomMonitor(Monitor):
         hues = map_pictures.orientation_picture(self.orientations, shaded=False)
         middle = (hues.shape[1] // 2, hues.shape[2] // 2)
         shaded = map_pictures.orientation_picture(self.orientations)
-        span = analysis.central(self.radii).aminmax()
+        span = map_pictures.finite_range(analysis.central(self.radii))
         maps = {
             "map/orientation": map_pictures.with_orientation_key(hues),
             "map/with_selectivity": map_pictures.with_orientation_key(shaded),
-            "map/field_size": map_pictures.grey_picture(self.radii, *map(float, span)),
-            "weights/receptive_fields": map_pictures.fields_picture(model.afferent),
+            "map/field_size": map_pictures.grey_picture(self.radii, *span),
+            "weights/receptive_fields": map_pictures.fields_picture_with_scale(
+                model.afferent, dead=self.radii.isnan()
+            ),
             "weights/inhibition_of_one_cell": map_pictures.connections_picture(
                 model.inhibitory, middle, hues
             ),

@@ -51,5 +51,5 @@ def _unlearned_inhibition(subject: Subject) -> Subject:
 UNLEARNED_INHIBITION = replaced("random lateral inhibitory weights", _unlearned_inhibition)
 ROUND_SPOTS = replaced(
     f"developed on {CONTROL_IMAGES:,} round spots",
-    lambda subject: subject.redeveloped(stimulus={"name": "spots"}, images=CONTROL_IMAGES),
+    lambda subject: subject.regrown(stimulus={"name": "spots"}, images=CONTROL_IMAGES),
 )

@@ -24,7 +24,7 @@ WIDTHS = [2 ** (step / 6) for step in range(19)]
 MEAN_WIDTH = (0.75 + 8) / 2
 ONE_WIDTH = replaced(
     f"developed on {CONTROL_IMAGES:,} spots of the mean width",
-    lambda s: s.redeveloped(
+    lambda s: s.regrown(
         stimulus={"smallest": MEAN_WIDTH, "largest": MEAN_WIDTH}, images=CONTROL_IMAGES
     ),
 )
@@ -130,7 +130,9 @@ SMALLER = (12, 16, 24, 32)
 )
 def size_threshold(subject: Subject) -> Measurement:
     """The same stage on smaller cortices, for 10,000 images. Variety is as for Fig. 6."""
-    smaller = [subject.redeveloped({"size": size}, images=CONTROL_IMAGES).model for size in SMALLER]
+    smaller = [
+        subject.regrown(parameters={"size": size}, images=CONTROL_IMAGES).model for size in SMALLER
+    ]
     models = [*smaller, subject.model]
     ratios = torch.tensor([min(each.params.cortex_shape) / each.params.retina for each in models])
     variety = torch.tensor([_variety(analysis.size_preference(m, widths=WIDTHS)) for m in models])

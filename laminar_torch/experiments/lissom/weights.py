@@ -14,7 +14,7 @@ from laminar_torch.connections.profiles import offsets
 def eye_preference(model: Any) -> Tensor:
     """Ocular dominance from the weights, which holds behind an ON/OFF front end too."""
     per_eye = model.afferent.weight.sum((3, 4)).unflatten(2, (2, -1)).sum(3)
-    return analysis.ocular_dominance_from(*per_eye.unbind(2))
+    return model.of_the_living(analysis.ocular_dominance_from(*per_eye.unbind(2)))
 
 
 def afferent_fields(model: Any) -> ReceptiveFields:
@@ -26,7 +26,8 @@ def afferent_fields(model: Any) -> ReceptiveFields:
     for share, place in ((weights.sum(3), y[:, None]), (weights.sum(2), x[None])):
         centres.append((share * place).sum(2))
         spreads.append((share * (place - centres[-1][..., None]) ** 2).sum(2))
-    return ReceptiveFields(torch.stack(centres, -1), (spreads[0] + spreads[1]).sqrt())
+    places = model.of_the_living(torch.stack(centres)).movedim(0, -1)
+    return ReceptiveFields(places, model.of_the_living((spreads[0] + spreads[1]).sqrt()))
 
 
 class Inputs(NamedTuple):
@@ -52,7 +53,8 @@ def distant_inputs(
     ring = (distance > field.radius / 3) & (distance <= field.radius)
     inner = torch.zeros_like(chosen)
     analysis.central(inner).fill_(True)
-    cells = (chosen & inner).nonzero()
+    alive = ~model.dead(model.main_sheet, chosen.shape)
+    cells = (chosen & inner & alive).nonzero()
     for y, x in cells[:: -(-len(cells) // most) or 1].tolist():
         rows, columns = y + dy, x + dx
         far = (
@@ -62,6 +64,7 @@ def distant_inputs(
             & (columns >= 0)
             & (columns < feature.shape[1])
         )
+        far[far.clone()] = alive[rows[far], columns[far]]
         weights = field.weight[y, x, 0].cpu()[far]
         if weights.sum() > 0:
             values = feature[rows[far], columns[far]]

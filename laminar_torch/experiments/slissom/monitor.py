@@ -14,12 +14,15 @@ from laminar_torch.training.monitor import MONITORS, Monitor
 @MONITORS.register("slissom")
 class SlissomMonitor(Monitor):
     def scalars(self, model: Any) -> dict[str, float]:
-        radius = float(afferent_fields(model).radii.mean())
+        radius = float(afferent_fields(model).radii.nanmean())
         return {"map_error/receptors": map_error(model), "field_radius/mean": radius}
 
     def kernels(self, model: Any) -> dict[str, Tensor]:
         return {}
 
     def maps(self, model: Any) -> dict[str, Tensor]:
-        draw = map_pictures.fields_picture
-        return {f"weights/{name}": draw(getattr(model, name), 5) for name in PROJECTIONS}
+        draw, dead = (
+            map_pictures.fields_picture_with_scale,
+            model.dead("spikes", model.input_shape[1:]),
+        )
+        return {f"weights/{name}": draw(getattr(model, name), 5, dead) for name in PROJECTIONS}

@@ -73,8 +73,10 @@ def mexican_hat(subject: Subject) -> Measurement:
 def early_adaptation(subject: Subject) -> Measurement:
     """The map develops again, with the last inhibitory rate throughout."""
     rate, shown = subject.model.params.inhibitory.rate, subject.developed()[1].images
-    hasty = subject.redeveloped(
-        {"inhibitory.rate": rate}, images=None if shown else 0, unscheduled=["inhibitory_rate"]
+    hasty = subject.regrown(
+        parameters={"inhibitory.rate": rate},
+        images=None if shown else 0,
+        unscheduled=["inhibitory_rate"],
     ).model
     value = ratio(map_error(hasty), map_error(subject.model))
     grids = {"as scheduled": centres(subject.model), "fast from the start": centres(hasty)}

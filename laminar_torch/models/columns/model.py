@@ -51,6 +51,7 @@ class Columns(Circuit):
         "layer4_to_subplate": ("subplate.link_gain",),
     }
     least_input = 0
+    sheets, main_sheet = ("retina", "lgn", *LAYERS), "layer4"
     innervated: Tensor  # which LGN channels have given first weights to each thalamic layer
     seed: Tensor
 
@@ -118,7 +119,8 @@ class Columns(Circuit):
         on = (rate.drive / rate.decay).expand(-1, 2, -1, -1)
         both = torch.cat([-on if self.params.retina.off_inverts else on, on], 1).relu()
         seeing = zip(both.split(1, 1), self.params.seeing, strict=True)
-        return torch.cat([each if sees else torch.zeros_like(each) for each, sees in seeing], 1)
+        seen = [each if sees else torch.zeros_like(each) for each, sees in seeing]
+        return self.living("retina", torch.cat(seen, 1))
 
     def begin(self, retina: Tensor) -> Sheets:
         rest = torch.zeros_like(retina)
@@ -126,7 +128,8 @@ class Columns(Circuit):
 
     def _outputs(self, now: Sheets) -> dict[str, Tensor]:
         outputs = {name: self.sheet(name).output(getattr(now, name)) for name in self.present}
-        return outputs | {"lgn": above_threshold(now.lgn, self.params.lgn.threshold)}
+        outputs["lgn"] = above_threshold(now.lgn, self.params.lgn.threshold)
+        return {name: self.living(name, each) for name, each in outputs.items()}
 
     def finish(self, now: Sheets, retina: Tensor, boundary: Boundary) -> dict[str, Tensor]:
         sent, silent = self._outputs(now), torch.zeros_like(now.subplate)
@@ -210,7 +213,8 @@ class Columns(Circuit):
             )
         route = route or ("lgn_to_layer4" if "layer4" in self.present else "lgn_to_subplate")
         weight = self.field(route).weight.unflatten(2, (2, 2))
-        return torch.einsum("beij,yxpeij->bpyx", patterns, weight).amax(1)
+        inputs = torch.einsum("beij,yxpeij->bpyx", patterns, weight).amax(1)
+        return self.of_the_living(inputs, ROUTES[route][1])
 
     def kernels(self) -> dict[str, Tensor]:
         """Each of `ROUTES`, as [row, column, channel, dy, dx] around a cell of the cortex.
@@ -290,5 +294,6 @@ class Columns(Circuit):
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A pathway that the new parameters connect gets its first weights."""
         model = super().with_parameters(overrides)
-        model._innervate()
+        with model.intact():
+            model._innervate()
         return model

@@ -105,6 +105,7 @@ class Attention(OrientedCircuit):
         "attention_to_layer6": ("attention_to_layer6",),
         "attention_to_layer23": ("attention_to_layer23", "attention_to_interneurons"),
     }
+    sheets, main_sheet = ("retina", *AttentionState._fields[:-2]), "layer23"
 
     def __init__(self, params: AttentionParameters | None = None) -> None:
         super().__init__(params)
@@ -136,10 +137,10 @@ class Attention(OrientedCircuit):
         return super().forward(images, attention, **options)
 
     def sense(self, images: Tensor, boundary: Boundary, attention: Any = None) -> Drive:
+        retina = self.living("retina", self.retina(images, boundary))
         if attention is None:
-            return Drive(self.retina(images, boundary), torch.zeros_like(images))
-        attention = _checked_attention(attention, images, self.params.orientations)
-        return Drive(self.retina(images, boundary), attention)
+            return Drive(retina, torch.zeros_like(images))
+        return Drive(retina, _checked_attention(attention, images, self.params.orientations))
 
     def begin(self, drive: Drive) -> Integrated:
         retina = drive.retina
@@ -151,19 +152,24 @@ class Attention(OrientedCircuit):
 
     def finish(self, now: Integrated, drive: Drive, boundary: Boundary) -> dict[str, Tensor]:
         """The integrated populations, and layers 6 and 4 in equilibrium (eq. 15, 18, 22, 23)."""
-        params, simple = self.params, self.simple(now.lgn, boundary)
+        params, living = self.params, self.living
+        now = Integrated(*map(living, now._fields, now))
+        simple = living("simple", self.simple(now.lgn, boundary))
         output = self.layer23.output(now.layer23)
         top_down = params.attention_to_layer6 * drive.attention
         v2_layer6 = self.v2_layer6(output, self.v2_layer23.output(now.v2_layer23), top_down)
+        v2_layer6 = living("v2_layer6", v2_layer6)
         layer6 = self.layer6(simple, output, params.v2_to_v1 * v2_layer6 + top_down)
-        to_v2 = params.v1_to_v2_layer4 * output
+        layer6, to_v2 = living("layer6", layer6), params.v1_to_v2_layer4 * output
+        layer4 = self.layer4(simple, layer6, now.layer4_interneurons, boundary)
+        v2_layer4 = self.layer4(to_v2, v2_layer6, now.v2_layer4_interneurons, boundary)
         return {
             **now._asdict(),
             "simple": simple,
             "layer6": layer6,
-            "layer4": self.layer4(simple, layer6, now.layer4_interneurons, boundary),
+            "layer4": living("layer4", layer4),
             "v2_layer6": v2_layer6,
-            "v2_layer4": self.layer4(to_v2, v2_layer6, now.v2_layer4_interneurons, boundary),
+            "v2_layer4": living("v2_layer4", v2_layer4),
         }
 
     def _rates(self, now: Integrated, drive: Drive, boundary: Boundary) -> Integrated:

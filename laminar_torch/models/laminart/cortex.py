@@ -1,6 +1,6 @@
 """Layers 6, 4 and 2/3 of Grossberg & Williamson (2001), and the laws that grow their kernels."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from torch import Tensor
 
@@ -63,6 +63,11 @@ class GrowingCortex(OrientedCircuit):
         "layer4_to_layer23": ("layer23.layer4_gain",),
         "layer23_to_layer6": ("layer6.feedback_gain",),
     }
+    sheets: ClassVar[tuple[str, ...]] = (
+        *("retina", "simple", "layer6", "layer4", "layer4_interneurons"),
+        *("layer23", "layer23_interneurons"),
+    )
+    main_sheet = "layer23"
     adjustable = frozenset(f"learning.{name}_rate" for name in ("axon", "synapse", "inhibitory"))
 
     def __init__(self, params: Any = None) -> None:
@@ -76,13 +81,15 @@ class GrowingCortex(OrientedCircuit):
 
     def populations(self, now: Any, simple: Tensor, boundary: Boundary) -> dict[str, Tensor]:
         """The integrated populations of `now`, and those that are in equilibrium with them."""
-        output = self.layer23.output(now.layer23)
-        layer6 = self.layer6(simple, output)
+        cells = {name: self.living(name, each) for name, each in now._asdict().items()}
+        output, simple = self.layer23.output(cells["layer23"]), self.living("simple", simple)
+        layer6 = self.living("layer6", self.layer6(simple, output))
+        layer4 = self.layer4(simple, layer6, cells["layer4_interneurons"], boundary)
         return {
-            **dict(zip(now._fields, now, strict=True)),
+            **cells,
             "simple": simple,
             "layer6": layer6,
-            "layer4": self.layer4(simple, layer6, now.layer4_interneurons, boundary),
+            "layer4": self.living("layer4", layer4),
             "horizontal": self.layer23.horizontal(output, boundary),
         }
 

@@ -53,6 +53,7 @@ class Laminart(GrowingCortex):
         "lgn_to_cortex": ("simple.odd_gain", "simple.even_gain"),
         "layer6_to_lgn": ("lgn.centre_gain", "lgn.surround_gain"),
     }
+    sheets = *GrowingCortex.sheets, "lgn"
 
     def __init__(self, params: LaminartParameters | None = None) -> None:
         super().__init__(params)
@@ -62,7 +63,7 @@ class Laminart(GrowingCortex):
         self.simple = layers.SimpleCells(params.simple, count)
 
     def sense(self, images: Tensor, boundary: Boundary) -> Tensor:
-        return self.retina(images, boundary)
+        return self.living("retina", self.retina(images, boundary))
 
     def begin(self, retina: Tensor) -> Integrated:
         silent = retina.new_zeros(len(retina), self.params.orientations, *retina.shape[2:])
@@ -77,4 +78,4 @@ class Laminart(GrowingCortex):
         return self.params.integration.step(field, now)
 
     def finish(self, now: Integrated, retina: Tensor, boundary: Boundary) -> dict[str, Tensor]:
-        return self.populations(now, self.simple(now.lgn, boundary), boundary)
+        return self.populations(now, self.simple(self.living("lgn", now.lgn), boundary), boundary)

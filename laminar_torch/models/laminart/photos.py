@@ -101,7 +101,8 @@ class Photos(GrowingCortex):
             return self.sense(images, boundary)
 
     def sense(self, images: Tensor, boundary: Boundary) -> Tensor:
-        return self.simple(self.opponent(images, boundary), boundary)
+        # A hole in the picture would have an edge, so a scotoma silences what the front end sends.
+        return self.living("retina", self.simple(self.opponent(images, boundary), boundary))
 
     def begin(self, simple: Tensor) -> _Integrated:
         return _Integrated(*[torch.zeros_like(simple)] * 3)

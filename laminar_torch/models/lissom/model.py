@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from laminar_torch.connections import Boundary, LocalField
@@ -51,8 +50,7 @@ class Lissom(HebbianMap):
         (f"{name}.gain" for name in PROJECTIONS),
     )
     fewest_steps = 0
-    alive: Tensor  # 0 at lesioned cells
-    sighted: Tensor  # 0 at the receptors of a scotoma
+    sheets = "retina", "activity"
 
     def __init__(self, params: LissomParameters | None = None) -> None:
         """The weights are 0 until `initialise`, which `build` calls."""
@@ -66,8 +64,6 @@ class Lissom(HebbianMap):
         )
         self.excitatory = LocalField(cortex, cortex, radii[1])
         self.inhibitory = LocalField(cortex, cortex, radii[2])
-        self.register_buffer("alive", torch.ones(cortex))
-        self.register_buffer("sighted", torch.ones(retina))
 
     def initialise(self, seed: int) -> None:
         params, seeds = self.params, np.random.SeedSequence(seed).generate_state(3).tolist()
@@ -88,7 +84,7 @@ class Lissom(HebbianMap):
         copies = self.params.eyes // images.shape[1]
         if self.params.on_off.enabled:
             images = self.on_off(images, boundary)
-        retina = (images if copies == 1 else images.repeat(1, copies, 1, 1)) * self.sighted
+        retina = self.living("retina", images if copies == 1 else images.repeat(1, copies, 1, 1))
         return _Drive(retina, self.params.afferent.gain * self.afferent(retina))
 
     def begin(self, drive: _Drive) -> _Sheet:
@@ -110,11 +106,11 @@ class Lissom(HebbianMap):
     def _squash(self, total: Tensor) -> Tensor:
         """σ, the piecewise linear sigmoid."""
         lower, upper = self.params.lower_threshold, self.params.upper_threshold
-        return ((total - lower) / (upper - lower)).clamp(0, 1) * self.alive
+        return ((total - lower) / (upper - lower)).clamp(0, 1)
 
     def probe(self, images: Tensor) -> Tensor:
         """The afferent input, which maps are measured on, as thresholds would hide weak tuning."""
-        return self(images, steps=0).afferent
+        return self.living("activity", self(images, steps=0).afferent)
 
     def plasticity(self) -> dict[str, Plasticity]:
         return self._plasticity(power=self.params.afferent.power)
@@ -139,26 +135,6 @@ class Lissom(HebbianMap):
         if not 0 <= changes.pop("prune", 0) < 1:
             raise InputError("prune should be a weight between 0 and 1")
         return super().adjusted(params, changes)
-
-    def with_lesion(self, cells: Tensor) -> Self:
-        """A copy in which the cells that the (H, W) mask marks never respond."""
-        return self._without("alive", cells)
-
-    def with_scotoma(self, receptors: Tensor | None) -> Self:
-        """A copy that is also blind at the receptors that the (h, w) mask marks; None heals it."""
-        return self._without("sighted", receptors)
-
-    def _without(self, buffer: str, mask: Any) -> Self:
-        like = self.get_buffer(buffer)
-        lost = torch.zeros_like(like) if mask is None else torch.as_tensor(mask).to(like.device)
-        if lost.shape not in (like.shape, (1, *like.shape)):
-            raise InputError(
-                f"expected a mask of shape {tuple(like.shape)}, got {tuple(lost.shape)}"
-            )
-        model = copy.deepcopy(self)
-        kept = torch.ones_like(like) if mask is None else like * (lost.view_as(like) == 0)
-        model.get_buffer(buffer).copy_(kept)
-        return model
 
     def adapted(self, images: Iterable[Tensor], rates: Mapping[str, float] | None = None) -> Self:
         """A copy that has learned from each (eyes, h, w) image in turn.

@@ -99,6 +99,7 @@ class Slissom(HebbianMap):
     params: SlissomParameters
     readouts = ("objects",)
     least_input = 0
+    sheets, main_sheet = ("spikes",), "spikes"
 
     def __init__(self, params: SlissomParameters | None = None) -> None:
         super().__init__(params)
@@ -154,6 +155,7 @@ class Slissom(HebbianMap):
         total = total.add(self.excitatory(now.excitatory_trace), alpha=params.excitatory.gain)
         total = total.sub(inhibition[:, None], alpha=params.inhibitory.gain)
         spikes, fatigue = self.spiking(total, now.fatigue)
+        spikes = self.living("spikes", spikes)
         recent = torch.cat([spikes, now.recent[:, :-1]], 1)
         return _Integrators(
             afferent_trace,
@@ -202,10 +204,15 @@ class Slissom(HebbianMap):
     def _is_as_built(self) -> bool:
         """Whether the hand-written loop applies. A graph cannot hold weights in its state."""
         size = self.input_shape[1:]
-        return is_built_of(self, _OWN_PARTS) and all(
-            (field.source, field.target, field.edge) == (size, size, "clip")
-            and field.weight.shape == (*size, 1, field.side, field.side)
-            for field in self.fields.values()
+        is_whole = all(each.sheet != "spikes" for each in self.effects.lesions)
+        return (
+            is_whole
+            and is_built_of(self, _OWN_PARTS)
+            and all(
+                (field.source, field.target, field.edge) == (size, size, "clip")
+                and field.weight.shape == (*size, 1, field.side, field.side)
+                for field in self.fields.values()
+            )
         )
 
     def played(

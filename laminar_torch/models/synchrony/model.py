@@ -92,6 +92,7 @@ class Synchrony(Circuit):
     Parameters, State = SynchronyParameters, SynchronyState
     params: SynchronyParameters
     least_input = 0
+    sheets, main_sheet = tuple(POPULATIONS), "layer23"
     pathways = {
         "horizontal": ("layer23.horizontal_gain",),
         "layer23_to_layer6": ("layer6.layer23_gain",),
@@ -178,6 +179,7 @@ class Synchrony(Circuit):
         )
         present = tuple(_unstacked(now.synaptic[:, 0]).values())
         later = self.params.integration.step(lambda _: rates, present)
+        later = list(map(self.living, POPULATIONS, later))
         return Pasts(
             self.synapse.push(now.synaptic, torch.cat(later, 1)),
             self.surround.line.push(now.inhibitory, later[2].relu()),
