@@ -1,4 +1,5 @@
 experiment: null
+study: null
 input: null
 bsds: null
 ckpt: null
@@ -12,6 +13,7 @@ hydra:
       Tests a paper's claims, or runs a developed model on pictures.
 
         laminar-evaluate experiment=NAME|all [key=value ...]
+        laminar-evaluate study=lesion_recovery|eye_closure [key=value ...]
         laminar-evaluate input=FILE|DIR [key=value ...]
         laminar-evaluate bsds=DIR [key=value ...]
 
@@ -31,6 +33,11 @@ hydra:
       overlay=FILE.csv     draws your own measurements on one experiment's plot
       overlay_plot=NAME    which plot; by default the first
       overlay_x=COLUMN overlay_y=[COLUMN,...] overlay_error=[COLUMN,...]   by name, or from 1
+
+      With study=:
+      seeds=16             animals a group
+      fraction=1.0         scales every age and span
+      figures=png          pdf or svg, to save the figure in that form too
 
       With input=:
       layers=[layer4,...]  also saves these layers' activity; layers=all for every one

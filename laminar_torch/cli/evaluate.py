@@ -1,4 +1,4 @@
-"""`python evaluate.py experiment=NAME`, `input=FILE|DIR` or `bsds=DIR`."""
+"""`python evaluate.py experiment=NAME`, `study=NAME`, `input=FILE|DIR` or `bsds=DIR`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,13 +12,17 @@ from laminar_torch.parameters import from_plain
 def _evaluate(config: dict[str, Any], given: list[str]) -> Measures:
     request = from_plain(EvaluateRequest, config)
     mode = next(job for job in ONLY_FOR if getattr(request, job))
-    for other in ONLY_FOR.keys() - {mode}:
-        for key in set(given) & ONLY_FOR[other]:
+    for other in ONLY_FOR:
+        for key in set(given) & ONLY_FOR[other] - ONLY_FOR[mode]:
             raise InputError(f"{key}= is for {other}=, not for {mode}=; leave it out")
     if request.input:
         from laminar_torch.cli.pictures import evaluate_pictures
 
         return evaluate_pictures(request)
+    if request.study:
+        from laminar_torch.cli.studies import evaluate_study
+
+        return evaluate_study(request)
     if request.bsds:
         from laminar_torch.cli.bsds import evaluate_bsds
 

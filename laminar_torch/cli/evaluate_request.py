@@ -15,6 +15,7 @@ OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_err
 ONLY_FOR = {
     "input": {"layers", "time", "max_pixels", "levels"},
     "experiment": {"seeds", "fraction", *OVERLAY_KEYS},
+    "study": {"seeds", "fraction"},
     "bsds": {"split", "condition", "thresholds", "limit"},
 }
 
@@ -22,6 +23,7 @@ ONLY_FOR = {
 @parameters
 class EvaluateRequest:
     experiment: str | list[str] | None = None
+    study: str | None = None
     input: Location | None = None
     bsds: Location | None = None
     ckpt: Location | None = None
@@ -55,7 +57,7 @@ class EvaluateRequest:
             raise ValueError(f"{' and '.join(sorted(jobs))} are separate jobs; give only one")
         if self.trainer.ranks > 1:
             raise ValueError("an evaluation uses one device; sweep over several with -m")
-        if self.fraction and not self.seeds:
+        if self.fraction and not (self.seeds or self.study):
             raise ValueError("fraction= shortens the development of new models; add seeds=N")
         for key in () if self.overlay else OVERLAY_KEYS:
             if getattr(self, key) is not None:

@@ -63,4 +63,4 @@ def changed(text: str, parameters: Mapping[str, Any]) -> Control:
     return replaced(text, change)
 
 
-UNTRAINED = replaced("the first weights", lambda subject: subject.regrown(images=0))
+UNTRAINED = replaced("the first weights", lambda subject: subject.regrown(learns=False))

@@ -47,10 +47,12 @@ class Subject:
             raise NotRun("this checkpoint has no record of its development; use one from train.py")
         return self.training
 
-    def regrown(self, follow: Callable[[Any], Any] | None = None, **changes: Any) -> Self:
+    def regrown(
+        self, follow: Callable[[Any], Any] | None = None, learns: bool = True, **changes: Any
+    ) -> Self:
         """A model that develops as this one did, but for the changes of a `Regrowth`.
 
-        With `images=0` it does not learn. `follow` measures it for the result's `course`.
+        Unless it `learns`, it stays at its start. `follow` measures it for the result's `course`.
         """
         asked, own_seed = Regrowth(**changes), self.developed()[0].seed
         if asked.until not in (None, *self.developed()[0].stage.phases):
@@ -58,13 +60,13 @@ class Subject:
         # Its peers will be asked for the same, so theirs develop with it, as one ensemble.
         asked = dataclasses.replace(asked, seed=0 if asked.seed is None else asked.seed - own_seed)
         peers = self.peers if self.peers and self.peers.place(self) >= 0 else Peers([self])
-        key, place = repr((asked, follow)), peers.place(self)
+        key, place = repr((asked, follow, learns)), peers.place(self)
         if place not in peers.waiting.get(key, ()):
             sources = Sources()
             runs = [each._run(asked, sources) for each in peers.subjects]
             for run in runs:
                 run.model.to(self.model.like.device).backend = self.model.backend
-            courses = [{} for _ in runs] if asked.images == 0 else develop(runs, follow)
+            courses = develop(runs, follow) if learns else [{} for _ in runs]
             grown = [
                 Subject(run.model, each.seed, (run.development, run.record), course=course)
                 for each, run, course in zip(peers.subjects, runs, courses, strict=True)

@@ -238,10 +238,10 @@ class Treatable(nn.Module):
             scaled.append(Scaled(key, buffer, factor, factor == 0))
         for number, each in enumerate(each for each in every if each.silence):
             stamp, corner = stamped(each)
-            name = None if stamp is None else f"_spared{number}"
-            if name and stamp is not None:
-                self.register_buffer(name, stamp.to(self.like), persistent=False)
-            lesions += [Lesion(sheet, name, corner) for sheet in listed(each.silence)]
+            spared = None
+            if stamp is not None:
+                self.register_buffer(spared := f"_spared{number}", stamp.to(self.like), False)
+            lesions += [Lesion(sheet, spared, corner) for sheet in listed(each.silence)]
         frozen = tuple(sorted({name for each in every for name in listed(each.freeze)}))
         lone = self._parts_of_its_state()[0] if lesions and not self.sheets else self.main_sheet
         self.effects = Effects(tuple(scaled), frozen, tuple(lesions), lone)

@@ -11,7 +11,7 @@ from pydantic import Field
 from torch import Tensor
 
 from laminar_torch.connections import Boundary
-from laminar_torch.errors import InputError
+from laminar_torch.errors import InputError, unknown
 from laminar_torch.parameters import from_plain, to_plain
 from laminar_torch.stimuli.rearing import REARING_KEYS, Rearing
 from laminar_torch.system.registry import Registry
@@ -108,6 +108,7 @@ def make_source(
     for key in values.keys() - _fields(kind):
         if owners := [name for name in SOURCES if key in _fields(SOURCES[name])]:
             raise InputError(f"{prefix}{key} is not for {config['name']}; add data={owners[0]}")
+        raise unknown("key", prefix + key, (prefix + k for k in (*_fields(kind), *REARING_KEYS)))
     needed = dict(zip(("eyes", "height", "width"), shape or (), strict=False))
     for key in needed.keys() & _fields(kind):
         if values.setdefault(key, needed[key]) != needed[key]:

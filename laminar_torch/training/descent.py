@@ -93,8 +93,8 @@ def _age_of(init: Checkpoint, development: Development) -> Age | None:
 def _planned(development: Development, init: Checkpoint | None) -> dict[str, dict[str, Any]]:
     """What the parent was under or was due for, then the stage's, and the user's changes to all."""
     plan, own = dict[str, dict[str, Any]](), dict(development.stage.interventions)
-    for name, each in init.interventions.items() if init else ():
-        plan[name] = {key: value for key, value in each.items() if key not in ("start", "end")}
+    for name, held in init.interventions.items() if init else ():
+        plan[name] = {key: value for key, value in held.items() if key not in ("start", "end")}
     if init and init.training:
         earlier, past = read_training(init)
         clock, shown = Timetable(earlier), past.images / earlier.fraction

@@ -165,9 +165,24 @@ def scotoma(subject: Subject) -> Measurement:
     )
 
 
+ON_ROUND_SPOTS: dict[str, Any] = {
+    "stimulus": {"name": "spots"},
+    "images": 20_000,
+    "unscheduled": ["prune"],
+}
+
+
 @functools.lru_cache(maxsize=8)
 def _on_round_spots(subject: Subject) -> Any:
-    return subject.regrown(stimulus={"name": "spots"}, images=20_000, unscheduled=["prune"]).model
+    return subject.regrown(**ON_ROUND_SPOTS).model
+
+
+def lesion_and_ring(model: Any) -> tuple[Tensor, Tensor]:
+    """The central sixth of each side, and the cells around it."""
+    dead, near = (torch.zeros(model.params.cortex_shape, dtype=torch.bool) for _ in range(2))
+    analysis.central(dead, 1 / 6).fill_(True)
+    analysis.central(near, 7 / 24).fill_(True)
+    return dead, near & ~dead
 
 
 TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
@@ -213,10 +228,7 @@ def cortical_lesion(subject: Subject) -> Measurement:
     """
     model = _on_round_spots(subject.origin if isinstance(subject, Sham) else subject)
     size = retina_size(model)
-    dead, near = (torch.zeros(model.params.cortex_shape, dtype=torch.bool) for _ in range(2))
-    analysis.central(dead, 1 / 6).fill_(True)
-    analysis.central(near, 7 / 24).fill_(True)
-    ring, centres = near & ~dead, afferent_fields(model).centres
+    (dead, ring), centres = lesion_and_ring(model), afferent_fields(model).centres
     tests = [
         stimuli.spot(size, 3, 3, centre=at)
         for at in centres[dead][:: max(int(dead.sum()) // 64, 1)].tolist()

@@ -75,7 +75,7 @@ def early_adaptation(subject: Subject) -> Measurement:
     rate, shown = subject.model.params.inhibitory.rate, subject.developed()[1].images
     hasty = subject.regrown(
         parameters={"inhibitory.rate": rate},
-        images=None if shown else 0,
+        learns=shown > 0,
         unscheduled=["inhibitory_rate"],
     ).model
     value = ratio(map_error(hasty), map_error(subject.model))

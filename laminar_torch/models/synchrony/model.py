@@ -179,7 +179,7 @@ class Synchrony(Circuit):
         )
         present = tuple(_unstacked(now.synaptic[:, 0]).values())
         later = self.params.integration.step(lambda _: rates, present)
-        later = list(map(self.living, POPULATIONS, later))
+        later = tuple(map(self.living, POPULATIONS, later))
         return Pasts(
             self.synapse.push(now.synaptic, torch.cat(later, 1)),
             self.surround.line.push(now.inhibitory, later[2].relu()),
