@@ -1,6 +1,6 @@
 """Errors whose one-line message is meant for the user: the cause, then the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 
@@ -22,6 +22,9 @@ class CheckpointError(InputError):
 
 class DivergenceError(LaminarError, ArithmeticError):
     """Activity or weights grew without bound."""
+
+    # If activity ran away: each population's largest, at every settling step until it did.
+    peaks: Sequence[Mapping[str, float]] = ()
 
 
 class RankError(LaminarError, RuntimeError):

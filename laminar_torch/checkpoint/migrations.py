@@ -16,7 +16,7 @@ _STIMULI_OF_FORMAT_1: dict[str, dict[str, Any]] = {
     | {"graded": True, "sigma": 0.0, "eye_correlation": 0.0},
     "bars": {"height": 24, "width": 24, "count": 1, "length": 7.5, "thickness": 1.5},
     "spots": {"height": 24, "width": 24, "count": 1, "smallest": 3.0, "largest": 3.0, "eyes": 1}
-    | {"spread": 1.0, "length": None},
+    | {"spread": 1.0, "length": None, "either_eye_leads": False},
     "squares": {"height": 11, "width": 11, "side": 3, "count": 1},
 }
 

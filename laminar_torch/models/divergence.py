@@ -49,11 +49,17 @@ def check_activity(model: Any, state: Any, replay: Callable[..., Any]) -> None:
     finally:
         model.backend = backend
     courses = {name: recorder[name] for name in recorder.recorded}
+    peaks = []
     for frame in range(len(recorder.times)):
         sizes = _sizes({name: course[frame] for name, course in courses.items()})
+        peaks.append(sizes)
         if max(sizes.values()) > LIMIT:
             break
-    raise DivergenceError(f"{max(sizes, key=sizes.__getitem__)} diverged: its activity {RAN_AWAY}")
+    error = DivergenceError(
+        f"{max(sizes, key=sizes.__getitem__)} diverged: its activity {RAN_AWAY}"
+    )
+    error.peaks = peaks
+    raise error
 
 
 def _sizes(tensors: Mapping[str, Tensor]) -> dict[str, float]:

@@ -82,8 +82,8 @@ class Bars(Source):
 class Spots(Source):
     """Round spots whose width a is uniform between `smallest` and `largest`.
 
-    With two `eyes`, each right spot lies within `spread` × the retina's side of its left partner:
-    1 is strabismus. `length`, if given, is the Euclidean length of the whole image.
+    With two `eyes`, each spot lies within `spread` × the retina's side of its partner: 1 is
+    strabismus. `length`, if given, is the Euclidean length of the whole image.
     """
 
     is_periodic = False
@@ -96,6 +96,8 @@ class Spots(Source):
     eyes: Literal[1, 2] = 1
     spread: NonNegative = 1.0  # c
     length: Positive | None = None
+    # Partners crowd towards the middle, so if the left eye always led, the right would win there.
+    either_eye_leads: bool = True
 
     def __post_init__(self) -> None:
         if self.smallest > self.largest:
@@ -112,4 +114,6 @@ class Spots(Source):
                 places += [right] if math.dist(left, right) <= reach else []
             for eye, (y, x) in zip(image, places, strict=True):
                 np.maximum(eye, _spot(size, float(y) - 0.5, float(x) - 0.5, width, width), out=eye)
+        if self.eyes == 2 and self.either_eye_leads and random.random() < 0.5:
+            image = image[::-1].copy()
         return image if self.length is None else image * (self.length / np.linalg.norm(image))

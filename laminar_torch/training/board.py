@@ -3,7 +3,7 @@
 import hashlib
 import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,19 @@ def introduction(run: Run, folder: Path) -> list[Summary]:
         as_text("run/config", json.dumps(config, indent=1, default=str, ensure_ascii=False)),
         as_text("run/timetable", "\n".join(lines)),
     ]
+
+
+def runaway(peaks: Sequence[Mapping[str, float]]) -> Summary:
+    """A table of the image that diverged."""
+    rows = [
+        ["step", *peaks[0]],
+        *([str(n), *(f"{v:.3g}" for v in each.values())] for n, each in enumerate(peaks)),
+    ]
+    lines = (
+        "".join(cell.rjust(max(len(name), 9) + 2) for name, cell in zip(rows[0], row, strict=True))
+        for row in rows
+    )
+    return as_text("run/peak_activity_as_it_diverged", "\n".join(lines))
 
 
 def place(run: Run, span: Span) -> list[Summary]:

@@ -63,9 +63,14 @@ class Keeper:
         """The last checkpoint keeps its weights, and gains what happened after it."""
         record = self.run.record
         record.status, record.failure = "diverged", {"error": str(error), "images": record.images}
+        record.failure["peaks"] = list(error.peaks)
         self._say("run/diverged", str(error))
+        if self.events and error.peaks:
+            self.events.write(record.images, [board.runaway(error.peaks)])
         with suppress(DivergenceError):  # the weights may have been the first to go
             self._save(BEFORE_DIVERGING)
+            if record.history[-1]["images"] < record.images:
+                self._report(with_pictures=True)
         if self.folder and (self.folder / LAST).exists():
             saved = checkpoint.read(self.folder / LAST)
             stored = (saved.training or {})["record"]
@@ -101,8 +106,8 @@ class Keeper:
 
     @torch.no_grad()
     def _activities(self, model: Circuit, span: Span) -> dict[str, float]:
-        """The mean size of each sheet's activity, always on the first two images of the span."""
-        images, course = self.run.first_images(1, span, 2)[0].to(model.like), self.run.course(span)
+        """The mean size of each sheet's activity, always on the same two images of that input."""
+        images, course = span.source.batch(0, range(2)).to(model.like), self.run.course(span)
         state = model(images, boundary=course.boundary, stop=course.stop)
         sheets = {name: each for name, each in populations(state).items() if each.dim() == 4}
         means = {f"activity/{name}": each.abs().float().mean() for name, each in sheets.items()}

@@ -25,7 +25,7 @@ class Record:
     images: int = 0
     seconds: float = 0.0
     status: str = "stopped"  # or "finished", or "diverged"
-    # If it diverged: the `error`, after how many `images`, and the `history` since this checkpoint.
+    # If it diverged: the `error` and its `peaks`, after how many `images`, and the later `history`.
     failure: dict[str, Any] | None = None
     backend: str = "auto"  # until one is chosen
     compiled: bool = False

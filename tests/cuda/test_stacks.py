@@ -108,6 +108,25 @@ def test_triton_s_kernels_take_one_step_for_all(case, crowd, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("case", "pathway", "kernel", "fused"),
+    [
+        (small.small_laminart, "W_plus", "W_minus", False),
+        (small.small_lissom, "inhibitory", "excitatory", True),
+    ],
+)
+def test_members_with_their_own_lesions_and_doses_share_a_step(case, pathway, kernel, fused):
+    models, batches, stop = members_of(case, {}, {})
+    treated = [
+        each.with_intervention(
+            silence=each.main_sheet, cells=cells, scale={pathway: dose}, freeze=kernel
+        )
+        for each, cells, dose in zip(models, ([(1, 1), (4, 4)], [(4, 4)]), (0.5, 0.8), strict=True)
+    ]
+    (stack,) = check_learning(treated, batches[:, :3], stop, fused).stacks.values()
+    assert stack.obstacle is None and stack._replay.graphs
+
+
+@pytest.mark.parametrize(
     ("case", "change", "reason"),
     [
         (small.small_lissom, {"settling_steps": 2}, "they differ in model.settling_steps"),

@@ -42,6 +42,16 @@ def test_it_resumes_to_its_recorded_weights(path, tmp_path):
         assert_as_recorded(lt.load(path).kernels(), recorded)
 
 
+def test_format_1_s_dead_cells_and_blind_receptors_stay_so(tmp_path):
+    contents = torch.load(FIXTURES / "format1/lissom.ckpt", weights_only=True)
+    contents["weights"]["alive"][2, 3] = contents["weights"]["sighted"][4, 5] = 0
+    torch.save(contents, tmp_path / "lesioned.ckpt")
+    model = lt.load(tmp_path / "lesioned.ckpt")
+    state = model(torch.ones(1, 2, 8, 8))
+    assert (state.activity[0, 0] == 0).nonzero().tolist() == [[2, 3]]
+    assert (state.retina[0, 0] == 0).nonzero().tolist() == [[4, 5]]
+
+
 def test_a_disk_that_fills_up_in_mid_write_leaves_the_previous_checkpoint(tmp_path, adult):
     lt.save(adult, tmp_path / "a.ckpt")
     before, larger = (tmp_path / "a.ckpt").read_bytes(), lt.load("slissom")

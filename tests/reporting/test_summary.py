@@ -3,7 +3,7 @@ import torch
 from PIL import Image
 
 from laminar_torch.analysis.pictures import kernel_picture
-from laminar_torch.reporting.summary import write_summary
+from laminar_torch.reporting.summary import write_results
 from laminar_torch.training import Development, Phase, Run, Stage
 from laminar_torch.training.monitor import MONITORS, Monitor
 
@@ -31,10 +31,10 @@ def test_the_summary_draws_the_model_and_its_history(saved_figures, tmp_path, mo
             {"images": 10, "reach/mean": 2.5, "reach/farthest": 3.0, "settle_steps/mean": 20.0},
         ],
     )
-    write_summary(run, tmp_path / "summary.png")
+    write_results(run, tmp_path)
 
     (figure,) = saved_figures
-    assert figure.get_suptitle().startswith("Stage own, seed 7, after 10 images.")
+    assert figure.get_suptitle().startswith("stage=own, seed=7\nFinished after 10 images.")
     panels = {axes.get_title(): axes for axes in figure.axes}
     pictures = {"K (peak 2)": kernel_picture(KERNEL), "map: of colours": MAP}
     curves = {
