@@ -40,7 +40,9 @@ def test_scaling_nests_and_equals_the_same_parameters(adult, tmp_path):
     assert_same_state(settle(lt.load(tmp_path / "m.ckpt")), settle(other), atol=0)
 
 
-@pytest.mark.parametrize(("factors", "words"), [({"W_pls": 1}, "W_plus"), ({"H": -1}, "greater than or equal to 0")])
+@pytest.mark.parametrize(
+    ("factors", "words"), [({"W_pls": 1}, "W_plus"), ({"H": -1}, "greater than or equal to 0")]
+)
 def test_bad_pathways(adult, factors, words):
     with pytest.raises(lt.InputError, match=words), adult.scaled(**factors):
         pass
