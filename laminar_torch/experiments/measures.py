@@ -45,5 +45,11 @@ def peak_time(times: Any, course: Any, prominence: float = 1e-3) -> float:
 def neighbour_correlation(sheet: Any) -> float:
     """How smooth an (H, W) map is: the correlation of each cell with the next in its row."""
     sheet = np.asarray(sheet, float)
+    pairs = np.stack([sheet[:, 1:].ravel(), sheet[:, :-1].ravel()])
     with np.errstate(invalid="ignore"):
-        return float(np.corrcoef(sheet[:, 1:].ravel(), sheet[:, :-1].ravel())[0, 1])
+        return float(np.corrcoef(pairs[:, np.isfinite(pairs).all(0)])[0, 1])
+
+
+def known(values: Any) -> Any:
+    """A map's values in one row, without the NaN of dead cells."""
+    return values[~values.isnan()]

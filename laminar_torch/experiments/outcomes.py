@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
@@ -89,12 +90,20 @@ def _judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:
     verdicts = []
     for claim in experiment.claims:
         try:
+            if any(map(_is_lost_with_dead_cells, itertools.repeat(claim), subjects, measured)):
+                verdicts.append(Verdict(claim, why_not_run="its measure is of cells that are dead"))
+                continue
             if claim.control not in controls:
                 controls[claim.control] = [_under(claim.control, experiment, s) for s in subjects]
             verdicts.append(Verdict(claim, measured, controls[claim.control]))
         except NotRun as why:
             verdicts.append(Verdict(claim, why_not_run=f"its control cannot run: {why}"))
     return Outcome(experiment, measured, verdicts)
+
+
+def _is_lost_with_dead_cells(claim: Claim, subject: Subject, found: Measurement) -> bool:
+    is_undefined = any(math.isnan(found.values[check.measure]) for check in claim.checks)
+    return is_undefined and bool(subject.model.effects.lesions)
 
 
 def _under(control: Control, experiment: Experiment, subject: Subject) -> Measurement:

@@ -87,5 +87,5 @@ def inputs(run: Run, span: Span) -> Summary:
     tiles = functional.pad((images - low) / (high - low or 1), (0, 1, 0, 1), value=0.5)
     row = torch.cat(list(tiles), 2)
     picture = row if span.source.in_colour else row.flatten(0, 1).expand(3, -1, -1)
-    shown = captioned(enlarged(picture, 500), f"{span.diet}: black {low:.3g}, white {high:.3g}")
+    shown = captioned(enlarged(picture, 300), f"{span.diet}: black {low:.3g}, white {high:.3g}")
     return summary.image("inputs/sample", shown, dataformats="CHW")

@@ -115,7 +115,7 @@ ONLY_AFFERENTS = replaced("only the afferent weights adapt", _only_afferents_ada
 
 
 def _perceived(model: Any, tests: list[Tensor], preference: Tensor) -> Tensor:
-    return (respond(model, tests) * torch.exp(2j * preference)).sum((1, 2)).angle() / 2
+    return (respond(model, tests) * torch.exp(2j * preference.nan_to_num())).sum((1, 2)).angle() / 2
 
 
 @PAPER.experiment(

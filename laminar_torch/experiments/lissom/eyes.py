@@ -21,7 +21,7 @@ from laminar_torch.experiments.lissom.paper import (
     with_fixed_laterals,
 )
 from laminar_torch.experiments.lissom.weights import distant_inputs, eye_preference, like_share
-from laminar_torch.experiments.measures import neighbour_correlation, ratio
+from laminar_torch.experiments.measures import known, neighbour_correlation, ratio
 from laminar_torch.experiments.subject import NotRun, Subject
 
 # A cell is monocular if one eye has three quarters of its afferent weight.
@@ -51,7 +51,7 @@ def _eye_stimuli(model: Any, spread: float) -> dict[str, Tensor]:
 
 
 def _histogram(label: str, dominance: Tensor) -> Curve:
-    counts = analysis.central(dominance).histc(10, -1, 1)
+    counts = known(analysis.central(dominance)).histc(10, -1, 1)
     return Curve(label, torch.linspace(-0.9, 0.9, 10), counts / counts.sum())
 
 
@@ -100,11 +100,11 @@ def strabismus(subject: Subject) -> Measurement:
     """Dominance is (L − R) / (L + R) of weight: monocular above 0.5, binocular below 0.15."""
     model, dominance = subject.model, _dominance(subject.model)
     inner, strength = analysis.central(dominance), dominance.abs()
-    shares = [(way * inner > MONOCULAR).float().mean() for way in (1, -1)]
+    shares = [(way * known(inner) > MONOCULAR).float().mean() for way in (1, -1)]
     values = {
         "monocular share": sum(shares),
         "monocular share of the rarer eye": min(shares),
-        "binocular share": (inner.abs() < 0.15).float().mean(),
+        "binocular share": (known(inner).abs() < 0.15).float().mean(),
         "neighbour correlation": neighbour_correlation(inner),
         "own-eye share / flat, monocular": _own_eye(model, dominance, strength > MONOCULAR),
         "own-eye share / flat, binocular": _own_eye(model, dominance, strength < 0.15),
@@ -114,7 +114,9 @@ def strabismus(subject: Subject) -> Measurement:
     middle = torch.zeros_like(dominance, dtype=torch.bool)
     analysis.central(middle, 0.3).fill_(True)
     for name, score in (("monocular", dominance), ("binocular", -strength)):
-        cell = divmod(int(score.masked_fill(~middle, -2).argmax()), dominance.shape[1])
+        cell = divmod(
+            int(score.masked_fill(~middle | score.isnan(), -2).argmax()), dominance.shape[1]
+        )
         pictures[f"{name} cell; left eye orange"] = map_pictures.connections_picture(
             model.inhibitory, cell, eyes
         )
@@ -130,8 +132,9 @@ def strabismus(subject: Subject) -> Measurement:
 
 def _stripe_width(dominance: Tensor) -> float:
     """The mean run of one eye along rows and columns."""
-    left = analysis.central(dominance) > 0
-    return ratio(2, left.diff(dim=0).float().mean() + left.diff(dim=1).float().mean())
+    inner = analysis.central(dominance)
+    left = (inner > 0).float().masked_fill(inner.isnan(), torch.nan)
+    return ratio(2, left.diff(dim=0).abs().nanmean() + left.diff(dim=1).abs().nanmean())
 
 
 NORMAL = {"spread": PUBLISHED["eyes"]["normal"]}
@@ -193,9 +196,10 @@ def normal_vision(subject: Subject) -> Measurement:
     strabismic, normal_model = _dominance(subject.model), _normal_twin(subject)
     normal = _dominance(normal_model)
     shares = [
-        (analysis.central(each).abs() > MONOCULAR).float().mean() for each in (strabismic, normal)
+        (known(analysis.central(each)).abs() > MONOCULAR).float().mean()
+        for each in (strabismic, normal)
     ]
-    strongest = normal.abs() >= analysis.central(normal).abs().quantile(0.95)
+    strongest = normal.abs() >= analysis.central(normal).abs().nanquantile(0.95)
     values = {
         "monocular share, normal": shares[1],
         "monocular share, strabismic − normal": shares[0] - shares[1],

@@ -14,7 +14,7 @@ from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Pane
 from laminar_torch.experiments.lissom.paper import PAPER, bars, respond, retina_size
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.measures import ratio
-from laminar_torch.experiments.subject import Subject
+from laminar_torch.experiments.subject import NotRun, Subject
 
 SHAM = sham("the same further learning, with no damage")
 SCOTOMA_RADIUS, SCOTOMA_IMAGES = 4.0, 5000
@@ -117,6 +117,8 @@ def scotoma(subject: Subject) -> Measurement:
     hardly move; 0.007, its first, is used.
     """
     model, size = subject.model, retina_size(subject.model)
+    if model.effects.lesions:
+        raise NotRun("this makes a lesion of its own; use a model that has none")
     receptors = torch.stack(torch.meshgrid(*map(torch.arange, size), indexing="ij"), -1)
     blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & (not isinstance(subject, Sham))
     learn = functools.partial(

@@ -20,7 +20,7 @@ from laminar_torch.experiments.lissom.paper import (
     bars,
 )
 from laminar_torch.experiments.lissom.weights import Inputs, distant_inputs, like_share
-from laminar_torch.experiments.measures import ratio
+from laminar_torch.experiments.measures import known, ratio
 from laminar_torch.experiments.subject import Subject
 
 ANIMALS = PUBLISHED["animals"]["density"]
@@ -44,6 +44,7 @@ def oriented_fields(subject: Subject) -> Measurement:
     angles, responses = analysis.orientation_tuning(model)
     mean = model.probe(torch.full((1, *model.input_shape), 0.5).to(model.like))[0].cpu()
     depth = analysis.central(responses - mean).flatten(1)
+    depth = depth[:, ~depth.isnan().any(0)]
     steps = torch.arange(len(angles) + 1) - len(angles) // 2
     aligned = depth.gather(0, (depth.argmax(0) + steps[:, None]) % len(angles))
     contrast = aligned[len(angles) // 2] / aligned[0].clamp(min=1e-6)
@@ -96,9 +97,7 @@ def orientation_map(subject: Subject) -> Measurement:
     """Preference for gratings, in the central 3/4 of the sheet, as edge cells follow the edge."""
     model, whole = subject.model, analysis.orientation_map(subject.model)
     inner = analysis.OrientationMap(*map(analysis.central, whole))
-    steps = (
-        torch.cat([turn(inner.preference.diff(dim=d)).flatten() for d in (0, 1)]).abs().rad2deg()
-    )
+    steps = torch.cat([known(turn(inner.preference.diff(dim=d))) for d in (0, 1)]).abs().rad2deg()
     signs, density = analysis.pinwheels(inner).signs, analysis.pinwheel_density(inner)
     values = {
         "median step between neighbours, degrees": steps.median(),
@@ -168,7 +167,7 @@ def lateral_connections(subject: Subject) -> Measurement:
     """
     model, orientations = subject.model, analysis.orientation_map(subject.model)
     preference, selectivity = orientations
-    low, middle = analysis.central(selectivity).quantile(torch.tensor([0.05, 0.5]))
+    low, middle = analysis.central(selectivity).nanquantile(torch.tensor([0.05, 0.5]))
     groups = {"tuned": selectivity > middle, "unselective": selectivity <= low}
     inputs = {
         name: list(distant_inputs(model, preference, cells)) for name, cells in groups.items()
@@ -200,7 +199,9 @@ def lateral_connections(subject: Subject) -> Measurement:
     )
     analysis.central(inner, 0.4).fill_(1)
     pictures = {}
-    for place in (selectivity * inner).flatten().argsort(descending=True)[:45:15].tolist():
+    for place in (
+        (selectivity * inner).nan_to_num().flatten().argsort(descending=True)[:45:15].tolist()
+    ):
         cell = divmod(place, selectivity.shape[1])
         title = f"cell {cell}, {math.degrees(preference[cell]):.0f}°"
         pictures[title] = map_pictures.connections_picture(model.inhibitory, cell, hues)

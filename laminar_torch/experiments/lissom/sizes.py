@@ -34,7 +34,7 @@ VARIETY = "preferred width, 95th / 5th percentile"
 
 
 def _variety(preference: Tensor) -> float:
-    return ratio(*analysis.central(preference, INNER).quantile(torch.tensor([0.95, 0.05])))
+    return ratio(*analysis.central(preference, INNER).nanquantile(torch.tensor([0.95, 0.05])))
 
 
 def _stimuli(model: Any) -> dict[str, Tensor]:
@@ -83,7 +83,7 @@ def size_columns(subject: Subject) -> Measurement:
     """
     model, preference = subject.model, analysis.size_preference(subject.model, widths=WIDTHS)
     inner = analysis.central(preference, INNER)
-    low, median, high = inner.quantile(torch.tensor([0.25, 0.5, 0.75])).tolist()
+    low, median, high = inner.nanquantile(torch.tensor([0.25, 0.5, 0.75])).tolist()
     within = torch.zeros_like(preference, dtype=torch.bool)
     analysis.central(within, INNER).fill_(True)
     values = {
@@ -91,7 +91,7 @@ def size_columns(subject: Subject) -> Measurement:
         "neighbour correlation": neighbour_correlation(inner),
         "patch period / inner side": analysis.wavelength(inner) / len(inner),
     }
-    grey = map_pictures.grey_picture(preference, float(inner.min()), float(inner.max()))
+    grey = map_pictures.grey_picture(preference, *map_pictures.finite_range(inner))
     pictures, colours = (
         {"large is white": grey},
         torch.stack([grey[0], 0 * grey[0] + 0.5, 1 - grey[0]]),
@@ -102,7 +102,8 @@ def size_columns(subject: Subject) -> Measurement:
             *like_share(inputs, lambda i: i.values > 0)
         )
         cell = divmod(
-            int((way * preference).masked_fill(~within, -99).argmax()), preference.shape[1]
+            int((way * preference).masked_fill(~within | preference.isnan(), -99).argmax()),
+            preference.shape[1],
         )
         pictures[f"a {name} field; large is orange"] = map_pictures.connections_picture(
             model.inhibitory, cell, colours
