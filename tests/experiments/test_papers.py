@@ -91,6 +91,22 @@ def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("name", "radius", "statuses"),
+    [
+        ("lissom.lateral_connections", 4, ["reproduced", "reproduced"]),
+        ("slissom.ordered_map", 1, ["reproduced"]),
+        ("laminart.flankers", 3, ["not_run"]),
+    ],
+)
+def test_dead_cells_are_left_out_and_never_pass_for_a_miss(name, radius, statuses, shipped):
+    experiment = without_printed(EXPERIMENTS[name])
+    subject = shipped[experiment.checkpoint]
+    model = subject.model.with_intervention(silence=subject.model.main_sheet, radius=radius)
+    verdicts = run_experiment(experiment, [dataclasses.replace(subject, model=model)]).verdicts
+    assert [each.status for each in verdicts[: len(statuses)]] == statuses
+
+
+@pytest.mark.parametrize(
     ("paper", "figures"),
     [
         ("laminart", range(3, 14)),

@@ -8,7 +8,7 @@ from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.controls import UNTRAINED
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.weights import afferent_fields
-from laminar_torch.experiments.measures import ratio
+from laminar_torch.experiments.measures import known, ratio
 from laminar_torch.experiments.slissom.paper import PAPER, centres, map_error
 from laminar_torch.experiments.subject import Subject
 
@@ -25,11 +25,11 @@ from laminar_torch.experiments.subject import Subject
 def ordered_map(subject: Subject) -> Measurement:
     """The error is the mean distance, in receptors, from a cell to its centre of gravity."""
     places = centres(subject.model)
-    steps = torch.cat([places[axis].diff(dim=axis).flatten() for axis in (0, 1)])
+    steps = torch.cat([known(places[axis].diff(dim=axis)) for axis in (0, 1)])
     values = {
         "map error": map_error(subject.model),
         "share of neighbours in order": (steps > 0).float().mean(),
-        "field radius": afferent_fields(subject.model).radii.mean(),
+        "field radius": afferent_fields(subject.model).radii.nanmean(),
     }
     return Measurement(values, {"map": Panels("grid", {"centres of gravity": places})})
 

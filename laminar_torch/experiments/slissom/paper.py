@@ -98,4 +98,4 @@ def map_error(model: Any) -> float:
     """The mean distance of those from the receptor below their cell."""
     places = torch.arange(model.params.size)
     below = torch.stack(torch.meshgrid(places, places, indexing="ij"))
-    return float((centres(model) - below).norm(dim=0).mean())
+    return float((centres(model) - below).norm(dim=0).nanmean())
