@@ -20,7 +20,7 @@ from laminar_torch.models import MODELS, Circuit
 from laminar_torch.models.circuit import Backend, check_backend
 from laminar_torch.models.intervention import read_interventions
 from laminar_torch.models.rebuilding import check_rebuildable
-from laminar_torch.parameters import from_plain, overridden, to_plain
+from laminar_torch.parameters import flatten, from_plain, overridden, to_plain
 from laminar_torch.system.files import atomic_write
 from laminar_torch.system.home import with_home, without_home
 from laminar_torch.system.memory import is_out_of_memory
@@ -52,7 +52,8 @@ class Checkpoint(NamedTuple):
         """Why it is no grown model, if it is not. It completes "it …"."""
         record = (self.training or {}).get("record", {})
         if record.get("status", "finished") == "finished":
-            return None
+            young = "is young: its run ended before its stage would have"
+            return None if record.get("is_grown", True) else young
         shown, ends = record["images"], record["phase_ends"]
         place = f"holds the model after {shown:,} of its run's {max(ends.values()):,} images"
         if failure := record.get("failure"):
@@ -65,6 +66,7 @@ class Checkpoint(NamedTuple):
         model = MODELS[self.model](params)
         self.restore(model)
         model.intervene(read_interventions(self.interventions))
+        model.refuse_overruled(flatten(overrides or {}))
         return model
 
     def at(self, phase: str) -> "Checkpoint":
@@ -133,6 +135,10 @@ def load(
     if saved.caveat:
         logging.getLogger(__name__).warning("%s %s", saved.path, saved.caveat)
     model = saved.build(overrides)
+    for name, each in model.interventions.items():
+        logging.getLogger(__name__).info(
+            "%s is under the intervention %s: %s", saved.path, name, each
+        )
     model.backend = backend
     return model
 

@@ -12,13 +12,14 @@ from omegaconf import OmegaConf
 from torch.utils._pytree import tree_map_only
 
 from laminar_torch import checkpoint
+from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.cli.arguments import assignment
 from laminar_torch.cli.command import Measures
 from laminar_torch.cli.console import command_line
 from laminar_torch.cli.evaluate_request import EvaluateRequest
 from laminar_torch.cli.subjects import fitting_default
 from laminar_torch.cli.train_request import read_request
-from laminar_torch.errors import DivergenceError, RankError
+from laminar_torch.errors import DivergenceError, InputError, RankError
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.parameters import flatten, to_plain
 from laminar_torch.reporting import REPORT_FILES
@@ -47,6 +48,24 @@ def _settings_of_the_stage(config: dict[str, Any], given: list[str]) -> dict[str
     return {key: value for key, value in flatten(config).items() if f"{key}.".startswith(keys)}
 
 
+def _check_that_keys_act(run: Run, start: Checkpoint | None, given: list[str]) -> None:
+    """One that did nothing would look like a treatment that had no effect."""
+    stage, spans = run.development.stage, run.curriculum.spans
+    if any(key.partition(".")[0] == "data" for key in given):
+        taking = [span for span in spans if stage.phases[span.name].takes_data]
+        if not taking:
+            raise InputError(
+                "no phase of this run takes data=; give it as interventions.NAME.data.KEY=VALUE, "
+                f"or set stage.phases.{spans[-1].name}.takes_data=true"
+            )
+        if taking[0].start:
+            log.info("data= acts from image %s on, in %s", f"{taking[0].start:,}", taking[0].name)
+    own = flatten(start.parameters) if start else {}
+    changed = {k for k, v in flatten(run.development.model).items() if own.get(k, v) != v}
+    if spans[-1].interventions.keys() >= run.model.interventions.keys():
+        run.model.refuse_overruled(changed)
+
+
 class TrainJob:
     out: Path  # once it is in its folder
 
@@ -59,6 +78,7 @@ class TrainJob:
         else:
             self.run = Run.new(request.development, request.start, sources)
             self.run.record.given = _settings_of_the_stage(config, given)
+            _check_that_keys_act(self.run, request.start, given)
         if start := request.start:
             name = (
                 f"the shipped checkpoint {start.origin}"
@@ -69,9 +89,9 @@ class TrainJob:
                 log.info("Starting from %s", name)
             else:
                 how = "restart=true would start the stage over"
-                log.info(
-                    "Going on from %s, at image %s of %s; %s", name, f"{age[1]:,.0f}", age[0], how
-                )
+                place = f"at image {age[1]:,.0f} of {age[0]}"
+                phases = ", ".join(self.run.record.phase_ends)
+                log.info("Going on from %s, %s, through %s; %s", name, place, phases, how)
             if start.training and read_training(start)[1].failure:
                 log.warning("%s %s", start.path, start.caveat)
         for name, each in self.run.curriculum.interventions.items():

@@ -9,6 +9,7 @@ from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.parameters import Location, flatten, from_plain, parameters, to_plain
+from laminar_torch.stimuli.rearing import REARING_KEYS
 from laminar_torch.system.resources import PRETRAINED
 from laminar_torch.training.config import Development, Execution
 from laminar_torch.training.record import read_training
@@ -63,7 +64,6 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
     if not ends.resume:
         values = {key: config[key] for key in names[Development] & config.keys()}
         development = from_plain(Development, values)
-        _check_data_is_taken(development, given)
         after = development.stage.after
         init = ends.init or (after and checkpoint.default(after))
         start = start or (checkpoint.read(init) if init else None)
@@ -89,13 +89,6 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
 def read_execution(config: dict[str, Any]) -> Execution:
     names = (field.name for field in dataclasses.fields(Execution))
     return from_plain(Execution, {name: config[name] for name in names if name in config})
-
-
-def _check_data_is_taken(development: Development, given: list[str]) -> None:
-    stage = development.stage
-    taken = any(stage.phases[name].takes_data for name in stage.own_phases)
-    if not taken and any(key.partition(".")[0] == "data" for key in given):
-        raise InputError("no phase of this run takes data=; set stage.phases.NAME.takes_data=true")
 
 
 def _take_stage_from(start: Checkpoint, config: dict[str, Any], given: list[str]) -> None:
@@ -139,7 +132,9 @@ def _give_data(config: dict[str, Any]) -> None:
     for phase in phases.values() if isinstance(phases, dict) else ():
         if isinstance(phase, dict) and phase.get("takes_data"):
             own = phase.get("stimulus", {})
-            phase["stimulus"] = own | data if data.get("name") in (None, own.get("name")) else data
+            is_another = data.get("name") not in (None, own.get("name"))
+            kept = {key: own[key] for key in REARING_KEYS if key in own} if is_another else own
+            phase["stimulus"] = kept | data
 
 
 def _anchor_paths(values: dict[str, Any]) -> None:

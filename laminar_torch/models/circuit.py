@@ -282,6 +282,7 @@ class Circuit(Treatable):
 
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the same weights, under other parameters."""
+        self.refuse_overruled(flatten(overrides))
         with self.intact():
             check_rebuildable(self, "a copy under other parameters")
             model = type(self)(overridden(self.params, overrides, "model."))

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple, Self
@@ -166,6 +166,14 @@ class Treatable(nn.Module):
                     raise InputError(f"its patch misses {name}, of {size} cells; move its centre")
         finally:
             self.intervene(held)
+
+    def refuse_overruled(self, keys: Collection[str]) -> None:
+        """A new value of one of these would have no effect while an intervention sets it."""
+        for name, each in self.interventions.items():
+            for key in flatten(each.model).keys() & keys:
+                raise InputError(
+                    f"model.{key} is set by the intervention {name}; change or remove that instead"
+                )
 
     def _add(self, effects: Mapping[str, Any]) -> str | None:
         for key in effects.keys() & {"data", "start", "end"}:

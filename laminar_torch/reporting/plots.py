@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from torch import Tensor
 
+from laminar_torch.analysis.map_pictures import finite_range
 from laminar_torch.analysis.pictures import kernel_picture, orientation_colours
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot, Traces
@@ -118,7 +119,8 @@ def _panels(conditions: Any) -> Figure:
     figure = Figure(figsize=size, layout="constrained")
     parts = figure.subfigures(len(rows), 1, squeeze=False)[:, 0]
     every = [sheet for panels in rows.values() for sheet in panels.sheets.values()]
-    span = min(float(sheet.min()) for sheet in every), max(float(sheet.max()) for sheet in every)
+    lows, highs = zip(*map(finite_range, every), strict=True)
+    span = min(lows), max(highs)
     for part, (title, panels) in zip(parts, rows.items(), strict=True):
         if title:
             part.suptitle(textwrap.fill(title, int(13 * size[0])), fontsize=10)

@@ -65,6 +65,7 @@ class Curriculum:
         self.seed, self.batch_size = development.seed, development.batch_size
         stage, clock = development.stage, Timetable(development, record.age)
         self.total, self.changes = clock.total, clock.scheduled(model.params)
+        self.last_phase = clock.last_phase
         self.interventions = read_interventions(record.interventions)
         self.windows = {
             name: range(

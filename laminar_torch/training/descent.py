@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import operator
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -65,6 +66,8 @@ def beginning(development: Development, init: Checkpoint | None) -> Beginning:
                 stimuli[name] = init.training["stimuli"][name]
     elif record.age is not None:
         overrides = flatten(development.model)
+    elif development.restart and init.training and _age_of(init, development):
+        overrides = _before_its_phases(development) | overrides
     # The run puts back those of its interventions that go on.
     return Beginning(development, init._replace(interventions={}).build(overrides), record, stimuli)
 
@@ -72,6 +75,16 @@ def beginning(development: Development, init: Checkpoint | None) -> Beginning:
 def _first_values(development: Development, params: Any) -> dict[str, Any]:
     known, first = flatten(to_plain(params)), Timetable(development).scheduled(params).get(0, {})
     return {key: value for key, value in first.items() if key in known}
+
+
+def _before_its_phases(development: Development) -> dict[str, Any]:
+    """The values that the stage's phases, and any later ones, go on to change."""
+    stage = development.stage
+    changes = [stage.phase(name).parameters for name in stage.phases]
+    first = list(stage.phases).index(stage.own_phases[0])
+    values = flatten(to_plain(MODELS[stage.model].Parameters())) | flatten(stage.chosen.parameters)
+    values = functools.reduce(operator.or_, changes[:first], values)
+    return {key: values[key] for each in changes[first:] for key in each if key in values}
 
 
 def _age_of(init: Checkpoint, development: Development) -> Age | None:

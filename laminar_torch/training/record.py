@@ -25,6 +25,7 @@ class Record:
     images: int = 0
     seconds: float = 0.0
     status: str = "stopped"  # or "finished", or "diverged"
+    is_grown: bool = True  # whether its last image is at the stage's end, or past it
     # If it diverged: the `error` and its `peaks`, after how many `images`, and the later `history`.
     failure: dict[str, Any] | None = None
     backend: str = "auto"  # until one is chosen

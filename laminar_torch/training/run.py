@@ -7,6 +7,7 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any, Self
 
+import torch
 from torch import Tensor
 
 from laminar_torch import checkpoint
@@ -200,8 +201,20 @@ class Run:
         self._treat(span.interventions)
 
     def _adjust(self, changes: dict[str, Any]) -> None:
-        with self.learner.retuning(), self.model.intact():
-            self.model.adjust(changes)
+        """It prunes no weight that is frozen or cut, or that is a dead cell's."""
+        model, held, spared = self.model, self.learner.held(), dict[str, Any]()
+        for name, (weight, _) in self.plasticity.items():
+            if name in held:
+                spared[name] = ...
+            elif model.effects.lesions and weight.dim() == 5:  # each cell has its own
+                spared[name] = model.dead(model.main_sheet, weight.shape[:2]).to(weight.device)
+        with self.learner.retuning(), model.intact(), torch.no_grad():
+            weights = {name: self.plasticity[name].weight for name in spared}
+            before = {name: each[spared[name]].clone() for name, each in weights.items()}
+            model.adjust(changes)
+            for name, old in before.items():
+                if (now := weights[name][spared[name]]).shape == old.shape:
+                    weights[name][spared[name]] = old.where(old != 0, now)
 
     def _treat(self, interventions: dict[str, Intervention]) -> None:
         """Any that the caller has put on the model stay."""
@@ -247,6 +260,8 @@ class Run:
         """Its part of a checkpoint."""
         record = self.record
         record.status = "diverged" if record.failure else "finished" if self.finished else "stopped"
+        last = self.curriculum.spans[-1]
+        record.is_grown = last.ends_phase and last.name == self.curriculum.last_phase
         return {
             "development": to_plain(self.development),
             "record": dict(vars(self.record)),

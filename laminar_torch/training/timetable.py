@@ -30,7 +30,7 @@ class Timetable:
             zip(self.lengths, itertools.accumulate([0, *self.lengths.values()]), strict=False)
         )
         self.stage_end, self.offset = sum(self.lengths.values()), 0
-        last = [name for name, length in self.lengths.items() if length][-1]
+        self.last_phase = last = [name for name, length in self.lengths.items() if length][-1]
         if age is not None:
             phase, shown = age[0], self._scaled(*age)
             self.offset = starts[phase] + (

@@ -52,6 +52,14 @@ def test_a_run_goes_on_in_its_parent_s_stage_with_its_parent_s_data(train):
     assert young < old and metrics("again")["stimuli"] == metrics("adult")["stimuli"]
 
 
+def test_no_key_is_dropped_in_silence_as_a_run_goes_on(train, refused):
+    assert "takes data=" in refused("train", "init=binocular", "images=5", "data.right_eye=0")
+    train(*SMALL, "data.right_eye=0.3", "interventions.drug.model.excitatory.gain=0.5", "out=adult")
+    assert "intervention drug" in refused("train", "init=adult", "model.excitatory.gain=0.7")
+    train("init=adult", "images=2", "data=noise", "out=older")
+    assert metrics("older")["stimuli"]["organization"]["right_eye"] == 0.3
+
+
 def test_a_lesioned_run_resumes_repeats_from_its_config_and_says_what_it_is(train):
     train(*SMALL, "out=adult")
     later = "init=adult", "images=24", LESION

@@ -10,6 +10,7 @@ from laminar_torch import checkpoint
 from laminar_torch.experiments import EXPERIMENTS, Subject
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.experiments.outcomes import run_experiment
+from laminar_torch.reporting.report import write_report
 from tests.conftest import ROOT
 
 DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())
@@ -98,12 +99,14 @@ def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
         ("laminart.flankers", 3, ["not_run"]),
     ],
 )
-def test_dead_cells_are_left_out_and_never_pass_for_a_miss(name, radius, statuses, shipped):
+def test_dead_cells_are_left_out_and_never_pass_for_a_miss(
+    name, radius, statuses, shipped, tmp_path
+):
     experiment = without_printed(EXPERIMENTS[name])
     subject = shipped[experiment.checkpoint]
     model = subject.model.with_intervention(silence=subject.model.main_sheet, radius=radius)
-    verdicts = run_experiment(experiment, [dataclasses.replace(subject, model=model)]).verdicts
-    assert [each.status for each in verdicts[: len(statuses)]] == statuses
+    outcome = run_experiment(experiment, [dataclasses.replace(subject, model=model)])
+    assert [row["status"] for row in write_report([outcome], tmp_path)][: len(statuses)] == statuses
 
 
 @pytest.mark.parametrize(

@@ -119,6 +119,41 @@ def test_an_inherited_intervention_can_be_ended():
         assert not new(parent, interventions={"lesion": change}).model.interventions
 
 
+@pytest.mark.parametrize(
+    "effect",
+    [{"freeze": "inhibitory"}, {"cut": "inhibitory"}, {"silence": "activity", "radius": 1}],
+)
+def test_a_schedule_prunes_no_weight_that_an_intervention_holds(effect):
+    stage = dataclasses.replace(STAGE, schedule={"prune": {"end": 0.00015}})
+    first, sham, treated = (
+        saved(run).weights["inhibitory.weight"]
+        for run in (
+            new(stage=stage),
+            grown(stage=stage),
+            grown(stage=stage, interventions={"x": effect}),
+        )
+    )
+    assert treated[6, 6].equal(first[6, 6])
+    assert sham[6, 6].count_nonzero() < first[6, 6].count_nonzero()
+
+
+def test_a_restart_undoes_what_the_phases_had_set():
+    again = new(saved(grown()), restart=True)
+    assert again.model.params.inhibitory.gain == new().model.params.inhibitory.gain != 0.5
+
+
+def test_a_run_that_ends_before_its_stage_is_named_young():
+    assert "young" in saved(grown(images=19)).caveat
+    assert saved(grown(images=20)).caveat is saved(grown(images=21)).caveat is None
+
+
+def test_a_parameter_that_an_intervention_overrules_is_refused():
+    treated = grown(interventions={"drug": {"model": {"excitatory.gain": 0.5}}})
+    for change in (saved(treated).build, treated.model.with_parameters):
+        with pytest.raises(lt.InputError, match="intervention drug"):
+            change({"excitatory.gain": 0.7})
+
+
 def test_a_sham_changes_nothing():
     sham = {"sham": {"scale": {"afferent": 1.0}, "data": {"left_eye": 1}, "start": 3, "end": 12}}
     assert_alike(grown(interventions=sham), grown())

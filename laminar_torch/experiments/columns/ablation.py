@@ -54,7 +54,7 @@ def ablation(subject: Subject) -> Measurement:
     """The subplate is removed as layer 4 arrives, which starts from random weights."""
     model = _alone(subject, {}).subject.model
     values, plots = compared(model, {"subplate": SUBPLATE, "layer 4": LAYER4})
-    values["median |ocularity|"] = weights.ocularity(model, LAYER4).abs().median()
+    values["median |ocularity|"] = weights.ocularity(model, LAYER4).abs().nanmedian()
     values["orientation index"] = weights.orientation_index(model, LAYER4)
     return Measurement(values, plots)
 
@@ -62,7 +62,7 @@ def ablation(subject: Subject) -> Measurement:
 def _under_bdnf(grown: Branch) -> dict[str, float]:
     model, course = grown.subject.model, list(grown.course.values())
     return {
-        "|ocularity|": float(weights.ocularity(model, LAYER4).abs().median()),
+        "|ocularity|": float(weights.ocularity(model, LAYER4).abs().nanmedian()),
         "orientation index": weights.orientation_index(model, LAYER4),
         "r with the first weights": weights.correlation(course[0], course[-1]),
         "r over the last quarter": weights.correlation(course[len(course) * 3 // 4], course[-1]),

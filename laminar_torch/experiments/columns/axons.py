@@ -81,13 +81,14 @@ def clusters(subject: Subject) -> Measurement:
     """
     model = subject.snapshot("clusters")
     found, field = weights.clusters(model), model.field("horizontal")
+    alive = ~weights.dead(model, "horizontal")
     other_images = subject.developed()[0].seed + 1
     again = subject.regrown(after="layer4", until="clusters", seed=other_images).model
     values = {
         REPEATED: weights.correlation(weights.distant(model), weights.distant(again)),
-        "clusters per cell": found.sum((2, 3)).float().mean(),
-        "strongest weight": field.weight.amax((2, 3, 4)).mean(),
-        "likeness of a cell and its clusters": _likeness(model)[found].mean(),
+        "clusters per cell": found.sum((2, 3))[alive].float().mean(),
+        "strongest weight": field.weight.amax((2, 3, 4)).cpu()[alive].mean(),
+        "likeness of a cell and its clusters": _likeness(model)[found].nanmean(),
     }
     picture = map_pictures.fields_picture(field, 4).sqrt()
     return Measurement(
@@ -162,7 +163,7 @@ def columns_after_ablation(subject: Subject) -> Measurement:
     model = ablated(subject).snapshot("interlaminar")
     values, plots = compared(model, {"layer 4": LAYER4, "layer 6": LAYER6})
     ocularities = torch.stack(
-        [weights.ocularity(model, r).abs().median() for r in (LAYER4, LAYER6)]
+        [weights.ocularity(model, r).abs().nanmedian() for r in (LAYER4, LAYER6)]
     )
     values |= _verticality(model, "6-to-4", SIX_TO_FOUR) | {
         "strongest 6-to-4 weight": model.field(SIX_TO_FOUR).weight.max(),

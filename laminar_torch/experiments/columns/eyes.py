@@ -16,7 +16,7 @@ from laminar_torch.experiments.columns.paper import (
     orientation_panels,
 )
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
-from laminar_torch.experiments.measures import neighbour_correlation
+from laminar_torch.experiments.measures import known, neighbour_correlation
 from laminar_torch.experiments.subject import Subject
 
 _STAGE = "subplate", "binocular"
@@ -78,8 +78,8 @@ def ocular_dominance(subject: Subject) -> Measurement:
         "ipsilateral eye": weights.orientations(model, SUBPLATE, eye=1),
     }
     values = {
-        _INDEX: ocularity.abs().median(),
-        "ipsilateral share": (ocularity > 0).float().mean(),
+        _INDEX: ocularity.abs().nanmedian(),
+        "ipsilateral share": (known(ocularity) > 0).float().mean(),
         "correlation of neighbours": neighbour_correlation(ocularity),
         "column width / σ⁻": analysis.wavelength(ocularity)
         / 2

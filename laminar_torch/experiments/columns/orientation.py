@@ -49,7 +49,7 @@ def _network_tuning(subject: Subject, model: Any) -> tuple[Tuning, Tensor]:
 
 
 def _index(tuning: Tuning) -> Tensor:
-    return analysis.orientation_index(tuning).median()
+    return analysis.orientation_index(tuning).nanmedian()
 
 
 def _mean_curve(label: str, tuning: Tuning) -> Curve:
@@ -221,8 +221,8 @@ def on_and_off(subject: Subject) -> Measurement:
     values = {
         "correlation of ON and OFF weights": torch.cosine_similarity(
             centred[0], centred[1], 2
-        ).median(),
-        "share of the weaker": (on.sum(2).minimum(off.sum(2)) / (on + off).sum(2)).median(),
+        ).nanmedian(),
+        "share of the weaker": (on.sum(2).minimum(off.sum(2)) / (on + off).sum(2)).nanmedian(),
         "even share": (phases.cos().abs() > math.cos(math.pi / 6)).float().mean(),
         "odd share": (phases.sin().abs() > math.cos(math.pi / 6)).float().mean(),
     }

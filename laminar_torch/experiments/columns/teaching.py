@@ -165,7 +165,7 @@ def removal(subject: Subject) -> Measurement:
     )
     values, plots = compared(model, {"subplate, as it died": SUBPLATE, "layer 4": LAYER4})
     values |= {
-        "median |ocularity|": weights.ocularity(model, LAYER4).abs().median(),
+        "median |ocularity|": weights.ocularity(model, LAYER4).abs().nanmedian(),
         "orientation index": weights.orientation_index(model, LAYER4),
         "peak output of layer 2/3": after.max(),
         "output of layer 2/3, after / before": ratio(after.sum(), before.sum()),
