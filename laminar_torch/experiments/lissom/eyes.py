@@ -66,7 +66,7 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
         SAME_IMAGES,
         figure=4,
         plots=["fields", "histogram"],
-        note="The monocular share is near one half, and one seed in three falls just below it.",
+        note="The monocular share is near one half.",
     ),
     Claim(
         "Alternating patches of ocular dominance cover the map.",
