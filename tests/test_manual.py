@@ -49,7 +49,7 @@ def users_files(cli, monkeypatch):
 def test_a_command_is_accepted(line, cli, users_files, monkeypatch):
     for name in (
         "train_job.claim",
-        *(f"{n}.output_folder" for n in ("experiments", "pictures", "bsds")),
+        *(f"{n}.output_folder" for n in ("experiments", "pictures", "bsds", "studies")),
     ):
         monkeypatch.setattr(f"laminar_torch.cli.{name}", begin)
     _, script, *arguments = shlex.split(line, comments=True)
