@@ -26,6 +26,8 @@ from laminar_torch.system.home import with_home, without_home
 from laminar_torch.system.memory import is_out_of_memory
 from laminar_torch.system.resources import PRETRAINED
 
+log = logging.getLogger(__name__)
+
 FORMAT = "laminar-torch"
 FORMAT_VERSION = 2
 SHIPPED = "shipped:"  # before a name, it rules out a run of that name
@@ -133,12 +135,10 @@ def load(
     check_backend(backend)
     saved = read(source)
     if saved.caveat:
-        logging.getLogger(__name__).warning("%s %s", saved.path, saved.caveat)
+        log.warning("%s %s", saved.path, saved.caveat)
     model = saved.build(overrides)
     for name, each in model.interventions.items():
-        logging.getLogger(__name__).info(
-            "%s is under the intervention %s: %s", saved.path, name, each
-        )
+        log.info("%s is under the intervention %s: %s", saved.path, name, each)
     model.backend = backend
     return model
 

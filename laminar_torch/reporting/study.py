@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from laminar_torch.analysis.sweeps import estimate
 from laminar_torch.experiments.studies import SHAM, Point, Study
+from laminar_torch.reporting.saving import save_figure
 from laminar_torch.reporting.tables import to_csv
 from laminar_torch.system.outputs import Outputs
 
@@ -38,9 +39,7 @@ def write_study(
         figure = _figure(study, results)
         key = f"{len(animals)} animals a group. A dot is one, and a bar the mean's 95% interval."
         figure.suptitle(f"{study.title}{note}\n{key}")
-        for kind in {"png", figures}:
-            with out.writing(f"study.{kind}") as file:
-                figure.savefig(file, format=kind, dpi=110)
+        save_figure(figure, "study", figures, out.writing, 110)
 
 
 def _figure(study: Study, results: Results) -> Figure:

@@ -13,7 +13,8 @@ from laminar_torch import checkpoint
 from laminar_torch.analysis.pictures import kernel_picture
 from laminar_torch.checkpoint.history import provenance
 from laminar_torch.checkpoint.storable import storable
-from laminar_torch.system.files import atomic_write, write_text
+from laminar_torch.reporting.saving import save_figure
+from laminar_torch.system.files import atomic_write, encodable, write_text
 from laminar_torch.system.home import without_home
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.run import Run
@@ -44,9 +45,7 @@ def write_results(run: Run, folder: Path, figures: str = "png") -> None:
 
         with matplotlib.rc_context({"text.parse_math": False}):
             figure = summary_figure(run)
-            for kind in {"png", figures}:
-                with atomic_write(folder / f"summary.{kind}") as file:
-                    figure.savefig(file, format=kind, dpi=100)
+            save_figure(figure, "summary", figures, lambda name: atomic_write(folder / name), 100)
 
 
 def summary_figure(run: Run) -> Any:
@@ -71,7 +70,7 @@ def summary_figure(run: Run) -> Any:
     legend = " Kernels: a row per target orientation, a column per source; vertical first."
     labels = ", ".join(f"{key}={value}" for key, value in without_home(run.labels()).items())
     ending = f"{record.status.capitalize()} after {record.images:,} images.{legend * bool(kernels)}"
-    labels = textwrap.shorten(labels.encode(errors="replace").decode(), 300, placeholder="…")
+    labels = textwrap.shorten(encodable(labels), 300, placeholder="…")
     figure.suptitle(f"{textwrap.fill(labels, 170)}\n{ending}")
     strips = iter(figure.subfigures(count, 1, squeeze=False)[:, 0])
     for row in picture_rows:

@@ -10,6 +10,7 @@ from torch.utils.tensorboard import summary
 
 from laminar_torch.errors import unknown
 from laminar_torch.reporting import SWEEP_FILES
+from laminar_torch.reporting.saving import save_figure
 from laminar_torch.reporting.sweep_plot import sweep_figure
 from laminar_torch.reporting.sweep_table import Job, Table
 from laminar_torch.reporting.tables import to_csv
@@ -36,9 +37,7 @@ def write_sweep(
         return [out / "sweep.csv"]
     with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
         figure = sweep_figure(table, _chosen(table, plotted))
-        for kind in {"png", figures}:
-            with files.writing(f"sweep.{kind}") as file:
-                figure.savefig(file, format=kind, dpi=110)
+        save_figure(figure, "sweep", figures, files.writing, 110)
     return [out / name for name in dict.fromkeys((*SWEEP_FILES, f"sweep.{figures}", "hparams"))]
 
 

@@ -43,3 +43,8 @@ def writable_folder(path: Path) -> Path:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write to {path}: {reason}; choose another out=") from None
     return path
+
+
+def encodable(text: str) -> str:
+    """A file's name may hold bytes that are no characters."""
+    return text.encode(errors="replace").decode()

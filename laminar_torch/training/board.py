@@ -15,6 +15,7 @@ from torch.utils.tensorboard import summary
 
 from laminar_torch.analysis.pictures import captioned, enlarged
 from laminar_torch.parameters import to_plain
+from laminar_torch.system.files import encodable
 from laminar_torch.system.home import without_home
 from laminar_torch.training.curriculum import Span
 from laminar_torch.training.run import Run
@@ -26,19 +27,13 @@ def trial(folder: Path, settings: Mapping[str, Any]) -> Summary:
     """A row of the HParams tab. With no list of columns, TensorBoard takes those of all runs."""
     place = hashlib.sha256(bytes(folder.resolve())).hexdigest()[:4]
     plain = {k: v if type(v) in (int, float, str) else json.dumps(v) for k, v in settings.items()}
-    name = f"{folder.resolve().name} {place}".encode(errors="replace").decode()
-    return hparams_pb(_encodable(without_home(plain)), name)
-
-
-def _encodable(values: dict[str, Any]) -> dict[str, Any]:
-    return {
-        k: v.encode(errors="replace").decode() if type(v) is str else v for k, v in values.items()
-    }
+    shown = {k: encodable(v) if type(v) is str else v for k, v in without_home(plain).items()}
+    return hparams_pb(shown, encodable(f"{folder.resolve().name} {place}"))
 
 
 def as_text(tag: str, text: str) -> Summary:
     """As a block of code, so that none of it is read as Markdown."""
-    text = without_home(text).encode(errors="replace").decode()
+    text = encodable(without_home(text))
     return summary.text(tag, textwrap.indent(text, "    ", lambda _: True))
 
 

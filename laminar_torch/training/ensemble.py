@@ -141,10 +141,8 @@ class EnsembleRun:
 
     def _advance(self, shown: int, outcomes: dict[int, Any]) -> None:
         self.fail({n: each for n, each in outcomes.items() if isinstance(each, Exception)})
-        due = (
-            *self.curriculum.changes,
-            self.curriculum.total,
-        )  # an intervention may end with the run
+        # An intervention may end with the run.
+        due = *self.curriculum.changes, self.curriculum.total
         if any(self.images < time <= self.images + shown for time in due):
             self.lockstep.dissolve()
         self.images += shown

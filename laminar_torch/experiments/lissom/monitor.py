@@ -8,6 +8,7 @@ from laminar_torch import analysis
 from laminar_torch.analysis import map_pictures
 from laminar_torch.analysis.map_layout import turn
 from laminar_torch.experiments.lissom.weights import afferent_fields, eye_preference
+from laminar_torch.experiments.measures import known
 from laminar_torch.training.monitor import MONITORS, Monitor
 
 
@@ -23,8 +24,7 @@ class LissomMonitor(Monitor):
         self.radii = afferent_fields(model).radii
         inner = analysis.OrientationMap(*map(analysis.central, self.orientations))
         step = turn(inner.preference.diff(dim=1)).abs().nanmean().rad2deg()
-        radii = analysis.central(self.radii)
-        radii = radii[radii.isfinite()]
+        radii = known(analysis.central(self.radii))
         scalars = {
             "selectivity/mean": float(inner.selectivity.nanmean()),
             "neighbour_difference/degrees": float(step),
