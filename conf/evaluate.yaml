@@ -29,6 +29,8 @@ hydra:
       With experiment= (laminart, attention, lissom, slissom, synchrony, columns, photos,
       or one such as laminart.illusory_contour):
       seeds=N              develops N models afresh, and measures those
+      perturbed=N          and N more, with each searched parameter changed by up to 10%
+      first_seed=0         the seed of the first of each
       fraction=1.0         scales the length of their development
       overlay=FILE.csv     draws your own measurements on one experiment's plot
       overlay_plot=NAME    which plot; by default the first

@@ -14,7 +14,7 @@ from laminar_torch.training.config import Figures, TrainerOptions
 OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_error"
 ONLY_FOR = {
     "input": {"layers", "time", "max_pixels", "levels"},
-    "experiment": {"seeds", "fraction", *OVERLAY_KEYS},
+    "experiment": {"seeds", "first_seed", "perturbed", "fraction", *OVERLAY_KEYS},
     "study": {"seeds", "fraction"},
     "bsds": {"split", "condition", "thresholds", "limit"},
 }
@@ -35,6 +35,8 @@ class EvaluateRequest:
     max_pixels: Count | None = None
     levels: Levels | None = None
     seeds: Annotated[Count, Field(le=10_000)] | None = None
+    first_seed: Annotated[int, Field(ge=0, le=10**9)] = 0
+    perturbed: Annotated[Count, Field(le=10_000)] | None = None
     fraction: Positive | None = None
     overlay: Location | None = None
     overlay_plot: str | None = None
@@ -57,8 +59,10 @@ class EvaluateRequest:
             raise ValueError(f"{' and '.join(sorted(jobs))} are separate jobs; give only one")
         if self.trainer.ranks > 1:
             raise ValueError("an evaluation uses one device; sweep over several with -m")
-        if self.fraction and not (self.seeds or self.study):
+        if self.fraction and not (self.seeds or self.perturbed or self.study):
             raise ValueError("fraction= shortens the development of new models; add seeds=N")
+        if self.first_seed and not (self.seeds or self.perturbed):
+            raise ValueError("first_seed= numbers new models; add seeds=N")
         for key in () if self.overlay else OVERLAY_KEYS:
             if getattr(self, key) is not None:
                 raise ValueError(f"{key}= is about your own data; add overlay=FILE.csv")

@@ -1,6 +1,7 @@
 """`python evaluate.py experiment=NAME`."""
 
 import dataclasses
+import functools
 import logging
 from collections import defaultdict
 from pathlib import Path
@@ -14,11 +15,12 @@ from laminar_torch.cli.console import command_line
 from laminar_torch.cli.evaluate_request import OVERLAY_KEYS, EvaluateRequest
 from laminar_torch.cli.subjects import choose_checkpoints, share_overrides
 from laminar_torch.errors import InputError, unknown
-from laminar_torch.experiments import Curve, Plot, Subject, read_curves
+from laminar_torch.experiments import Curve, Experiment, Plot, Subject, read_curves
 from laminar_torch.experiments.catalogue import select
-from laminar_torch.experiments.nursery import Nursery
-from laminar_torch.experiments.outcomes import Outcome, run_experiment
+from laminar_torch.experiments.nursery import Candidate, Nursery
+from laminar_torch.experiments.outcomes import Outcome, Verdict, run_experiment
 from laminar_torch.experiments.subject import together
+from laminar_torch.experiments.trials import tried
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting import REPORT_FILES, results
 from laminar_torch.reporting.report import write_report
@@ -57,21 +59,15 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
     nursery = Nursery(
         out / "seeds", Execution(request.backend, trainer=request.trainer), request.fraction
     )
-    printed: dict[str, Subject | None] = {}
+    printed, perturbed = _trials(request, experiments, nursery, saved, overrides)
     grown: dict[str, Checkpoint] = {}  # the first of each model's new seeds
     for name, paper in {each.checkpoint: each.paper for each in experiments}.items():
         if request.seeds:
-            cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], request.seeds)
+            seeds = range(request.first_seed, request.first_seed + request.seeds)
+            cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], seeds)
             if cohorts[name][0].training and nursery.developed:
                 grown[name] = nursery.developed[0]
-            printed[name] = nursery.printed(paper, saved[name], overrides[name])
-        for subject in cohorts[name]:
-            model = subject.model
-            suited = suits_a_gpu(model, (model.input_shape or _TYPICAL_FIGURE)[1:], _TYPICAL_CALLS)
-            model.to(choose_device(request.trainer, suited))
-            # An experiment may ask for gradients, so `fused` means wherever it can run.
-            model.backend = "torch" if request.backend == "torch" else "auto"
-        cohorts[name] = together(cohorts[name])
+        cohorts[name] = together([_placed(each, request) for each in cohorts[name]])
     outcomes, commands = list[Outcome](), dict[str, str]()
     measured_on: dict[str, dict[str, Any]] = {}
     sources = defaultdict[str, dict[str, None]](dict)
@@ -97,7 +93,9 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
                 "checkpoint": _name(request, saved[name]),
                 "caveat": caveat,
             } | about
-            outcome = run_experiment(experiment, cohorts[name], printed.get(name))
+            outcome = run_experiment(
+                experiment, cohorts[name], printed[experiment.name], perturbed[experiment.name]
+            )
             outcomes.append(outcome)
             _overlay(outcome, overlay, request.overlay_plot)
             statuses = ", ".join(verdict.status.replace("_", " ") for verdict in outcome.verdicts)
@@ -108,6 +106,47 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
         raise
     unfinished = {f"warning/{n}": f"it {each.caveat}" for n, each in saved.items() if each.caveat}
     return results.measures(report(out)) | ({} if request.seeds else unfinished)
+
+
+def _trials(
+    request: EvaluateRequest,
+    experiments: list[Experiment],
+    nursery: Nursery,
+    saved: dict[str, Checkpoint],
+    overrides: dict[str, dict[str, Any]],
+) -> tuple[dict[str, list[Verdict]], dict[str, list[list[Verdict]]]]:
+    """By experiment, its verdicts under printed values, and on each perturbed model."""
+    printed = defaultdict[str, list[Verdict]](list)
+    perturbed = defaultdict[str, list[list[Verdict]]](list)
+
+    def verdicts(model: Candidate, own: list[Experiment]) -> dict[str, list[Verdict]]:
+        make = functools.cache(lambda: _placed(model.subject(), request))
+        return {each.name: tried(each, make, model.folder) for each in own}
+
+    for name in dict.fromkeys(each.checkpoint for each in experiments):
+        own = [each for each in experiments if each.checkpoint == name and each.claims]
+        given = saved[name], overrides[name]
+        if own and request.seeds and (model := nursery.printed(own[0].paper, *given)):
+            printed |= verdicts(model, own)
+        if own and request.perturbed:
+            seeds = range(request.first_seed, request.first_seed + request.perturbed)
+            models = nursery.perturbed(own[0], *given, seeds)
+            if not models:
+                log.info("No parameter of %s was searched, so none is perturbed", name)
+            for seed, model in zip(seeds, models, strict=False):
+                log.info("Measuring %s, perturbed, on seed %d", name, seed)
+                for key, each in verdicts(model, own).items():
+                    perturbed[key].append(each)
+    return printed, perturbed
+
+
+def _placed(subject: Subject, request: EvaluateRequest) -> Subject:
+    model = subject.model
+    suited = suits_a_gpu(model, (model.input_shape or _TYPICAL_FIGURE)[1:], _TYPICAL_CALLS)
+    model.to(choose_device(request.trainer, suited))
+    # An experiment may ask for gradients, so `fused` means wherever it can run.
+    model.backend = "torch" if request.backend == "torch" else "auto"
+    return subject
 
 
 def _overlay(outcome: Outcome, curves: list[Curve], name: str | None) -> None:
@@ -136,8 +175,11 @@ def _is_given(request: EvaluateRequest, saved: Checkpoint) -> bool:
 
 def _settings(request: EvaluateRequest, saved: Checkpoint, overrides: dict[str, Any]) -> list[str]:
     """The arguments that give the same numbers again."""
-    settings = {"ckpt": request.ckpt if _is_given(request, saved) else None}
-    settings |= {key: getattr(request, key) for key in ("seeds", "fraction", *OVERLAY_KEYS)}
+    settings: dict[str, Any] = {"ckpt": request.ckpt if _is_given(request, saved) else None}
+    settings |= {
+        key: getattr(request, key) for key in ("seeds", "perturbed", "fraction", *OVERLAY_KEYS)
+    }
+    settings["first_seed"] = request.first_seed or None
     pairs = [assignment(key, value) for key, value in settings.items() if value is not None]
     return pairs + [assignment(f"model.{key}", value) for key, value in overrides.items()]
 

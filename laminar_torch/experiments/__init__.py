@@ -4,6 +4,7 @@ from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper
 from laminar_torch.experiments.claims import Claim, above, below, near
 from laminar_torch.experiments.controls import UNTRAINED, changed, cut, replaced, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot, Traces
+from laminar_torch.experiments.searches import Search
 from laminar_torch.experiments.spreadsheets import read_curves
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.system.registry import import_members
@@ -20,6 +21,7 @@ __all__ = [
     "Panels",
     "Paper",
     "Plot",
+    "Search",
     "Subject",
     "Traces",
     "above",

@@ -10,6 +10,7 @@ from typing import Any
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.experiments.claims import Claim
 from laminar_torch.experiments.exhibits import Measurement
+from laminar_torch.experiments.searches import Search
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.system.registry import Registry
 
@@ -29,6 +30,7 @@ class Paper:
     # The checkpoint with the paper's printed values, whose results stand beside the default's.
     # Where it is not shipped, `seeds=` grows one under the stage's preset `printed`.
     printed: str | None = None
+    searches: Sequence[Search] = dataclasses.field(default=(), compare=False)
 
     def experiment(
         self, *claims: Claim, checkpoint: str | None = None
@@ -62,6 +64,15 @@ class Experiment:
     def method(self) -> str:
         return " ".join((inspect.getdoc(self.measure) or "").split())
 
+    def searches(self, printed: bool = False) -> list[Search]:
+        """Those behind its default model, or behind the one with printed values."""
+        preset = self.paper.printed if printed else self.checkpoint
+        return [each for each in self.paper.searches if preset in each.presets or not each.presets]
+
+    def fitted_by(self, claim: Claim, printed: bool = False) -> list[Search]:
+        own = self.name.partition(".")[2]
+        return [each for each in self.searches(printed) if each.names(own, claim.text)]
+
 
 EXPERIMENTS: Registry[Experiment] = Registry("experiment")
 
@@ -77,7 +88,24 @@ def select(names: str | Sequence[str]) -> list[Experiment]:
             near = "." in name or any(known.endswith(f".{name}") for known in EXPERIMENTS)
             raise unknown("experiment", name, EXPERIMENTS if near else papers)
         chosen += found
+    for paper in {each.paper for each in chosen}:
+        _check_searches(paper, [each for each in every if each.paper == paper])
     return list(dict.fromkeys(chosen))
+
+
+def _check_searches(paper: Paper, experiments: list[Experiment]) -> None:
+    """A slip here would make a fitted claim pass for a prediction."""
+    known = [(e.name.partition(".")[2], claim.text) for e in experiments for claim in e.claims]
+    for search in paper.searches:
+        for name in search.claims:
+            if not any(search._replace(claims=[name]).names(*each) for each in known):
+                raise unknown(f"searched claim of {paper.name}", name, map(": ".join, known))
+        checkpoints = {
+            *(each.checkpoint for each in experiments),
+            paper.printed or paper.checkpoint,
+        }
+        for preset in set(search.presets) - checkpoints:
+            raise unknown(f"searched preset of {paper.name}", preset, checkpoints)
 
 
 def _place(experiment: Experiment) -> tuple[str, float]:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.controls import Control
+from laminar_torch.experiments.measures import UNBOUNDED
 
 Status = Literal["reproduced", "partial", "not_reproduced", "not_run", "fitted"]
 Values = Mapping[str, float]
@@ -55,7 +56,10 @@ def near(measure: str, published: float, within: float = 0.25) -> Check:
 
 @dataclasses.dataclass(frozen=True)
 class Claim:
-    """A statement, the checks that make it true, and a control under which it must be false."""
+    """A statement, the checks that make it true, and a control under which it must be false.
+
+    The first check of existence names the mechanism: it is the one that the control must miss.
+    """
 
     text: str
     checks: Sequence[Check]
@@ -63,8 +67,7 @@ class Claim:
     figure: int | None = None
     plots: Sequence[str] | None = None  # those that show it; by default all of its experiment's
     also: Sequence[str] = ()  # measures to list beside the checks
-    fitted: bool = False  # whether parameters were fitted to this very result
-    note: str = ""  # how the paper was read, and what was tried
+    note: str = ""  # for a miss, the reason and the nearest result
 
     def __post_init__(self) -> None:
         if all(check.size for check in self.checks):
@@ -74,12 +77,21 @@ class Claim:
     def measures(self) -> list[str]:
         return list(dict.fromkeys([*(check.measure for check in self.checks), *self.also]))
 
+    @property
+    def mechanism(self) -> Check:
+        return next(check for check in self.checks if not check.size)
+
+    def is_missed_by(self, control: Values) -> bool:
+        """A control that gives no number shows only that the measurement broke."""
+        value = control[self.mechanism.measure]
+        return abs(value) < UNBOUNDED and not self.mechanism.passes(control)
+
     def effect_exists(self, values: Values) -> bool:
         return all(check.passes(values) for check in self.checks if not check.size)
 
     def status_of_one(self, measured: Values, control: Values) -> Status:
         """One model's status. An effect that survives its control is no evidence."""
-        if not self.effect_exists(measured) or self.effect_exists(control):
+        if not self.effect_exists(measured) or not self.is_missed_by(control):
             return "not_reproduced"
         return "reproduced" if all(check.passes(measured) for check in self.checks) else "partial"
 
@@ -89,5 +101,5 @@ class Claim:
         if not each:
             return "not_run"
         if set(each) == {"reproduced"}:
-            return "fitted" if self.fitted else "reproduced"
+            return "reproduced"
         return "partial" if 2 * each.count("not_reproduced") < len(each) else "not_reproduced"

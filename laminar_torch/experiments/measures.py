@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+UNBOUNDED = float(np.finfo(np.float32).max)
+
 
 def ratio(part: Any, whole: Any) -> float:
     """`part / whole`. Something over nothing is the largest float, so that it is still a number."""
     part, whole = float(part), float(whole)
     if whole:
         return part / whole
-    return math.copysign(float(np.finfo(np.float32).max), part) if part else math.nan
+    return math.copysign(UNBOUNDED, part) if part else math.nan
 
 
 def least_rise(values: Any) -> float:
@@ -30,13 +32,13 @@ def first_crossing(x: Any, y: Any, level: float) -> float:
 
 
 def peak_time(times: Any, course: Any, prominence: float = 1e-3) -> float:
-    """When a course has its first peak, between samples. One that only rises has none."""
+    """When a course has its first peak, between samples. One that has none is at its last time."""
     from scipy.signal import find_peaks
 
     times, course = np.asarray(times, float), np.asarray(course, float)
     peaks = find_peaks(course, prominence=prominence)[0]
     if not len(peaks):
-        return math.nan
+        return float(times[-1])
     around = slice(peaks[0] - 1, peaks[0] + 2)
     a, b, _ = np.polyfit(times[around], course[around], 2)
     return float(-b / (2 * a))

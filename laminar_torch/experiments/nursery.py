@@ -1,30 +1,40 @@
-"""Models developed afresh, for `seeds=`."""
+"""Models developed afresh, for `seeds=` and `perturbed=`."""
 
 import dataclasses
 import functools
 import hashlib
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
-from laminar_torch.errors import InputError, LaminarError
-from laminar_torch.experiments.catalogue import Paper
+from laminar_torch.errors import DivergenceError, InputError, LaminarError
+from laminar_torch.experiments.catalogue import Experiment, Paper
+from laminar_torch.experiments.searches import random_factors
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.parameters import to_plain
 from laminar_torch.system.code import code_digests
 from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Sources
+from laminar_torch.training.descent import sha256
 from laminar_torch.training.packing import in_waves
 from laminar_torch.training.record import read_training
 from laminar_torch.training.regrowth import ORIGIN, Regrowth
+from laminar_torch.training.rescaling import rescaled_values
 from laminar_torch.training.run import Run
 
 log = logging.getLogger(__name__)
+
+
+class Candidate(NamedTuple):
+    """A model that is made only if some of its numbers are not yet kept in its folder."""
+
+    subject: Callable[[], Subject]
+    folder: Path
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,39 +47,80 @@ class Nursery:
     developed: list[Checkpoint] = dataclasses.field(default_factory=list)  # the latest
 
     def subjects(
-        self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: int
+        self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: range
     ) -> list[Subject]:
-        """Models that develop as `saved` did, from where its run started, on seeds 0, 1, …"""
-        if not saved.weights:  # nothing develops, so only the random stimuli differ
-            return [Subject.of(saved, overrides, seed) for seed in range(seeds)]
-        if paper.developed_from is None:
-            changed = saved._replace(parameters=to_plain(saved.read_parameters(overrides)))
-            grown = self.develop(changed, Regrowth(ORIGIN), seeds)
-            return [Subject.of(each, overrides, seed) for seed, each in enumerate(grown)]
-        model = saved.build(overrides)
-        name, rebuild = paper.developed_from
-        grown = self.develop(checkpoint.read(checkpoint.default(name)), Regrowth(ORIGIN), seeds)
-        return [Subject(rebuild(model, each.build()), seed) for seed, each in enumerate(grown)]
+        """Models that develop as `saved` did, from where its run started."""
+        makers = self._makers(paper, saved, overrides, {seed: {} for seed in seeds})
+        return [make() for make in makers]
+
+    def perturbed(
+        self, experiment: Experiment, saved: Checkpoint, overrides: Mapping[str, Any], seeds: range
+    ) -> list[Candidate]:
+        """The same, each with its own random changes of all that was searched for the model."""
+        keys = sorted({key for each in experiment.searches() for key in each.parameters})
+        factors = {seed: random_factors(keys, seed) for seed in seeds if keys}
+        makers = self._makers(experiment.paper, saved, overrides, factors) if keys else []
+        return [
+            self._candidate(make, saved, overrides, *each)
+            for make, each in zip(makers, factors.items(), strict=True)
+        ]
 
     def printed(
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any]
-    ) -> Subject | None:
+    ) -> Candidate | None:
         """Seed 0 under the preset `printed`, unless that is shipped, or is what `saved` has."""
         if paper.printed is None or paper.printed in checkpoint.shipped():
             return None
         stage = read_training(saved)[0].stage
         if "printed" not in stage.presets.keys() - {stage.preset}:
             return None
-        (grown,) = self.develop(saved, Regrowth(parameters=overrides, preset="printed"), 1)
-        return Subject.of(grown, overrides)
+        (grown,) = self.develop(saved, [Regrowth(parameters=overrides, preset="printed", seed=0)])
+        return self._candidate(lambda: _subject(grown, overrides, 0), saved, overrides, "printed")
 
-    def develop(self, like: Checkpoint, regrowth: Regrowth, seeds: int) -> list[Checkpoint]:
+    def _candidate(self, make: Callable[[], Subject], saved: Checkpoint, *more: Any) -> Candidate:
+        how = self.fraction, self.execution.backend, self.execution.trainer.accelerator
+        name = _digest(_code(), sha256(saved.path), how, *more)
+        return Candidate(make, self.folder / "measured" / name)
+
+    def _makers(
+        self,
+        paper: Paper,
+        saved: Checkpoint,
+        overrides: Mapping[str, Any],
+        factors: Mapping[int, Mapping[str, float]],
+    ) -> list[Callable[[], Subject]]:
+        """`factors` are by seed."""
+        params = saved.read_parameters(overrides)
+        if saved.weights and paper.developed_from is None:
+            asked = [Regrowth(ORIGIN, seed=seed, factors=own) for seed, own in factors.items()]
+            grown = self.develop(saved._replace(parameters=to_plain(params)), asked)
+            # An override of a rescaled parameter is already in the grown model, rescaled.
+            return [
+                functools.partial(
+                    _subject, each, {k: overrides[k] for k in overrides.keys() - own}, seed
+                )
+                for each, (seed, own) in zip(grown, factors.items(), strict=True)
+            ]
+        changes = {n: {**overrides, **rescaled_values(params, own)} for n, own in factors.items()}
+        if paper.developed_from is None:  # nothing develops, so only the random stimuli differ
+            return [functools.partial(Subject.of, saved, own, n) for n, own in changes.items()]
+        name, rebuild = paper.developed_from
+        like = checkpoint.read(checkpoint.default(name))
+        grown = self.develop(like, [Regrowth(ORIGIN, seed=seed) for seed in factors])
+
+        def rebuilt(seed: int, kernels: Checkpoint) -> Subject:
+            return Subject(rebuild(saved.build(changes[seed]), _subject(kernels).model), seed)
+
+        return [functools.partial(rebuilt, *each) for each in zip(factors, grown, strict=True)]
+
+    def develop(self, like: Checkpoint, asked: Sequence[Regrowth]) -> list[Checkpoint]:
+        """Those that diverge say so."""
         from laminar_torch.training.ensemble_keeper import recover
 
-        development, init = dataclasses.replace(regrowth, fraction=self.fraction).of(like)
-        parent = init and (init.origin, read_training(like)[1].init_sha256)
-        deciding = list(code_digests(loaded_plugins()).values()), parent
-        seeded = (dataclasses.replace(development, seed=seed) for seed in range(seeds))
+        plans = [dataclasses.replace(each, fraction=self.fraction).of(like) for each in asked]
+        init = plans[0][1]
+        deciding = _code(), init and (init.origin, read_training(like)[1].init_sha256)
+        seeded = (development for development, _ in plans)
         named = {f"{e.stage.name}_seed{e.seed}_{_digest(to_plain(e), deciding)}": e for e in seeded}
         home, sources = self.folder / "ensembles" / _digest(*named), Sources()
         home.mkdir(parents=True, exist_ok=True)
@@ -97,14 +148,29 @@ class Nursery:
         if signal:
             raise KeyboardInterrupt
         for number, error in sorted(failures.items()):
+            if isinstance(error, DivergenceError):
+                continue
             if isinstance(error, LaminarError):
                 raise type(error)(f"seed {seeds[number]}: {error}")
             raise error
-        for run in (run for run in runs if not run.finished):
+        for run in (run for run in runs if not (run.finished or run.record.failure)):
             raise InputError(
                 f"a trainer limit stopped seed {run.development.seed} at image "
                 f"{run.record.images}; run this again with the same out=, and any max_steps raised"
             )
+
+
+def _subject(
+    grown: Checkpoint, overrides: Mapping[str, Any] | None = None, seed: int = 0
+) -> Subject:
+    development, record = read_training(grown)
+    if record.failure:
+        raise DivergenceError(f"seed {development.seed}: {record.failure['error']}")
+    return Subject.of(grown, overrides, seed)
+
+
+def _code() -> list[str]:
+    return list(code_digests(loaded_plugins()).values())
 
 
 def _digest(*deciding: Any) -> str:

@@ -16,7 +16,9 @@ from laminar_torch.experiments.catalogue import Experiment
 from laminar_torch.experiments.claims import Claim, Status
 from laminar_torch.experiments.controls import Control
 from laminar_torch.experiments.exhibits import Measurement
+from laminar_torch.experiments.searches import Search
 from laminar_torch.experiments.subject import NotRun, Subject
+from laminar_torch.parameters import flatten, to_plain
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,10 +29,12 @@ class Verdict:
     measured: Sequence[Measurement] = ()
     controls: Sequence[Measurement] = ()
     why_not_run: str = ""
+    fitted_by: Sequence[Search] = ()
 
     @property
     def status(self) -> Status:
-        return self.claim.status(*([m.values for m in ms] for ms in (self.measured, self.controls)))
+        found = self.claim.status(*([m.values for m in s] for s in (self.measured, self.controls)))
+        return "fitted" if found == "reproduced" and self.fitted_by else found
 
     @property
     def statuses(self) -> list[Status]:
@@ -41,7 +45,7 @@ class Verdict:
     def control_failed(self) -> bool | None:
         if not self.controls:
             return None
-        return not any(self.claim.effect_exists(control.values) for control in self.controls)
+        return all(self.claim.is_missed_by(control.values) for control in self.controls)
 
     def means(self, measurements: Sequence[Measurement]) -> dict[str, float | None]:
         """Each of the claim's measures over the models; None where it is undefined."""
@@ -61,18 +65,39 @@ class Outcome:
     verdicts: Sequence[Verdict]
     printed: Sequence[Verdict] = ()
     why_not_run: str = ""
+    perturbed: Sequence[Sequence[Verdict]] = ()  # by model, then by claim
 
 
 def run_experiment(
-    experiment: Experiment, subjects: Sequence[Subject], printed: Subject | None = None
+    experiment: Experiment,
+    subjects: Sequence[Subject],
+    printed: Sequence[Verdict] = (),
+    perturbed: Sequence[Sequence[Verdict]] = (),
 ) -> Outcome:
-    """Measures every subject. None of them is changed. `printed` replaces the paper's own."""
-    outcome = _judge(experiment, subjects)
-    if printed is None and experiment.paper.printed in checkpoint.shipped():
-        printed = _shipped_subject(experiment.paper.printed)
-    if printed is None:
-        return outcome
-    return dataclasses.replace(outcome, printed=_judge(experiment, [printed]).verdicts)
+    """Measures every subject, and changes none. `printed` replaces the paper's own verdicts."""
+    outcome = judge(experiment, subjects)
+    if not printed and experiment.paper.printed in checkpoint.shipped():
+        printed = judge(experiment, [_shipped_subject(experiment.paper.printed)]).verdicts
+    is_printed = all(_has_printed_values(experiment, each) for each in subjects)
+    own, printed = (
+        [dataclasses.replace(v, fitted_by=experiment.fitted_by(v.claim, kind)) for v in verdicts]
+        for verdicts, kind in ((outcome.verdicts, is_printed), (printed, True))
+    )
+    return dataclasses.replace(outcome, verdicts=own, printed=printed, perturbed=perturbed)
+
+
+def _has_printed_values(experiment: Experiment, subject: Subject) -> bool:
+    """Of all that was searched. Any other model may owe something to the search."""
+    paper, keys = experiment.paper, {k for each in experiment.searches() for k in each.parameters}
+    if subject.training and subject.training[0].stage.preset != "printed":
+        return False
+    if paper.printed not in checkpoint.shipped():
+        given = subject.training and {*flatten(subject.training[0].model), *subject.overrides}
+        return bool(paper.printed) and given is not None and not given & keys
+    own, theirs = (
+        flatten(to_plain(each.model.params)) for each in (subject, _shipped_subject(paper.printed))
+    )
+    return all(own.get(key) == theirs.get(key) for key in keys)
 
 
 @functools.cache
@@ -80,7 +105,7 @@ def _shipped_subject(name: str) -> Subject:
     return Subject.of(checkpoint.read(checkpoint.default(name)))
 
 
-def _judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:
+def judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:
     try:
         measured = [_measure(experiment, subject) for subject in subjects]
     except NotRun as why:

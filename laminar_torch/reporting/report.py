@@ -53,7 +53,8 @@ def write_report(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters.update(number=results.number, tally=results.tally)
+    pages.filters.update(number=results.number, tally=results.tally, share=results.share)
+    pages.tests["fragile"] = results.is_fragile
     anchors = {id(row): f"claim-{i + 1}" for i, row in enumerate(rows)}
     page = pages.get_template("report.html").render(
         papers=results.by_paper(rows),
@@ -149,4 +150,5 @@ def _check_lines(verdict: Verdict, row: results.Row) -> list[dict[str, Any]]:
         ]
         spread = (min(values), max(values)) if len(values) > 1 else None
         lines.append({"name": name, "check": check, "spread": spread, "passes": passes})
+        lines[-1]["is_mechanism"] = check is claim.mechanism
     return lines

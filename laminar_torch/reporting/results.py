@@ -8,6 +8,7 @@ from typing import Any
 from laminar_torch.experiments.outcomes import Outcome, Verdict
 
 Row = dict[str, Any]
+HOLDS, MISSED = ("reproduced", "fitted"), ("partial", "not_reproduced")
 
 
 def claim_rows(outcome: Outcome, command: str) -> list[Row]:
@@ -27,13 +28,20 @@ def claim_rows(outcome: Outcome, command: str) -> list[Row]:
                 "measured": verdict.means(verdict.measured),
                 "control": verdict.means(verdict.controls),
                 "status": verdict.status,
+                "fitted_by": [
+                    {"how": each.how, "parameters": list(each.parameters)}
+                    for each in verdict.fitted_by
+                ],
+                "mechanism": claim.mechanism.measure,
                 "control_description": claim.control.text,
                 "control_failed": verdict.control_failed,
                 "checks": [
                     {"measure": c.measure, "accepted": c.accepted, "of_size": c.size}
+                    | {"passed": sum(c.passes(each.values) for each in verdict.measured)}
                     for c in claim.checks
                 ],
                 "seeds": _per_model(verdict),
+                "perturbed": [row for each in outcome.perturbed for row in _per_model(each[i])],
                 "printed": printed
                 and {"status": printed.status, "measured": printed.means(printed.measured)},
                 "note": verdict.why_not_run or claim.note,
@@ -54,19 +62,36 @@ def _per_model(verdict: Verdict) -> list[Row]:
     ]
 
 
-def tally(rows: Iterable[Row]) -> str:
-    """Such as "4 of 6 reproduced, 2 partial". Fitted claims are no evidence, and stand apart."""
+def counted(rows: Iterable[Row]) -> tuple[int, int, int]:
+    """How many claims were predicted, fitted and missed."""
     counts = Counter(row["status"] for row in rows)
-    parts = [f"{counts['reproduced']} of {counts.total() - counts['fitted']} reproduced"]
-    others = ("partial", "not_reproduced", "not_run")
-    parts += [f"{counts[status]} {status.replace('_', ' ')}" for status in others if counts[status]]
-    return ", ".join(parts) + (f"; {counts['fitted']} more fitted" if counts["fitted"] else "")
+    return counts["reproduced"], counts["fitted"], sum(counts[each] for each in MISSED)
+
+
+def tally(rows: Sequence[Row]) -> str:
+    """Such as "4 predicted, 1 fitted, 2 missed (1 partial)"."""
+    counts, text = Counter(row["status"] for row in rows), "{} predicted, {} fitted, {} missed"
+    partial = f" ({counts['partial']} partial)" * bool(counts["partial"])
+    not_run = f", {counts['not_run']} not run" * bool(counts["not_run"])
+    return text.format(*counted(rows)) + partial + not_run
+
+
+def share(models: Sequence[Row]) -> str:
+    """In how many of a row's `seeds`, or of its `perturbed` models, the claim holds."""
+    held = sum(each["status"] == "reproduced" for each in models)
+    return f"{held}/{len(models)}" if models else ""
+
+
+def is_fragile(row: Row) -> bool:
+    """Whether it holds in some models and not in others."""
+    return len({each["status"] == "reproduced" for each in row["seeds"] + row["perturbed"]}) > 1
 
 
 def measures(rows: Sequence[Row]) -> dict[str, float | None]:
     """How many claims held, and every measure as `experiment/name`: one row of a sweep."""
     counts = Counter(row["status"] for row in rows)
     tallies = {"claims": counts.total() - counts["fitted"], "reproduced": counts["reproduced"]}
+    tallies["fitted"] = counts["fitted"]
     return tallies | {
         f"{row['experiment']}/{name}": value
         for row in rows

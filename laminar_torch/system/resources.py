@@ -7,4 +7,5 @@ _ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.pa
 
 CONF = _ROOT / "conf"
 PRETRAINED = _ROOT / "data" / "pretrained"
+SEARCHED = _ROOT / "data" / "searched"
 PUBLISHED = _ROOT / "data" / "published"

@@ -40,7 +40,7 @@ def beginning(development: Development, init: Checkpoint | None) -> Beginning:
     )
     record.age = None if development.restart else _age_of(init, development)
     if init.origin:
-        record.init_sha256 = _sha256(init.path)
+        record.init_sha256 = sha256(init.path)
     overrides, stimuli = development.overrides, {}
     if init.training:
         earlier, past = read_training(init)
@@ -179,7 +179,7 @@ def _check_parent(development: Development, init: Checkpoint | None) -> None:
         )
 
 
-def _sha256(path: Path) -> str:
+def sha256(path: Path) -> str:
     status = path.stat()
     return _digest(path.absolute(), status.st_ino, status.st_mtime_ns)
 
@@ -200,6 +200,6 @@ def parent_of(saved: Checkpoint) -> Checkpoint | None:
         parent = checkpoint.read(checkpoint.default(record.init))
     except InputError:
         raise CheckpointError(f"{problem} cannot be read; put it back") from None
-    if record.init_sha256 not in (None, _sha256(parent.path)):
+    if record.init_sha256 not in (None, sha256(parent.path)):
         raise CheckpointError(f"{problem} has changed since; put it back")
     return parent

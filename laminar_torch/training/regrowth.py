@@ -10,6 +10,7 @@ from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.curriculum import changed_stimulus
 from laminar_torch.training.descent import parent_of
 from laminar_torch.training.record import read_training
+from laminar_torch.training.rescaling import rescaled
 
 # Besides the end of a phase, it may start from first weights, from where its own run started, or
 # from where it now is. No phase can have these names.
@@ -28,6 +29,7 @@ class Regrowth:
     preset: str | None = None
     fraction: float | None = None
     seed: int | None = None
+    factors: Mapping[str, float] = dataclasses.field(default_factory=dict)  # see `rescaled`
 
     def of(self, saved: Checkpoint) -> tuple[Development, Checkpoint | None]:
         """The arguments of `Run.new`."""
@@ -45,7 +47,10 @@ class Regrowth:
             "fraction": self.fraction or development.fraction,
             "seed": development.seed if self.seed is None else self.seed,
         }
-        return dataclasses.replace(development, **changes), init
+        development = dataclasses.replace(development, **changes)
+        if self.factors:
+            development = rescaled(development, saved.read_parameters(), self.factors)
+        return development, init
 
     def _start(self, saved: Checkpoint) -> Checkpoint | None:
         if self.after == ORIGIN:

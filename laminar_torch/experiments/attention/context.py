@@ -90,7 +90,6 @@ def _sizes(*measures: str) -> list[Any]:
         NO_HORIZONTAL,
         figure=1,
         plots=["low"],
-        fitted=True,
         note="At the fitted time, low-contrast flankers have only just crossed threshold. With "
         "the cells between pixels and a read-out at time 480, a fit had the published "
         "facilitation, but it survived cutting H, and that fit failed every claim of Fig. 4 "
@@ -102,14 +101,12 @@ def _sizes(*measures: str) -> list[Any]:
         NO_SURROUND,
         figure=1,
         plots=["high"],
-        fitted=True,
     ),
     Claim(
         "Layer 2/3 activity fills the spaces between the bars, at both contrasts.",
         [above("low: gap", LEAST), above("high: gap", LEAST), *_sizes("low: gap", "high: gap")],
         NO_HORIZONTAL,
         figure=1,
-        fitted=True,
         note="The caption calls this activity above threshold, but the plotted values are below "
         "Γ, and so are ours. At low contrast ours is too high; the fit trades it against "
         "Fig. 3.",
@@ -137,13 +134,12 @@ def crossover(subject: Subject) -> Measurement:
     Claim(
         "Both texture surrounds suppress a bar, the orthogonal one less than the parallel one.",
         [
-            above("cross suppression", 0),
             above("pop-out", LEAST),
+            above("cross suppression", 0),
             *_sizes("iso suppression", "pop-out", "alone"),
         ],
         NO_SURROUND,
         figure=3,
-        fitted=True,
     )
 )
 def orientation_contrast(subject: Subject) -> Measurement:

@@ -1,8 +1,10 @@
-"""Fig. 4 and 5: attention flows along contours. Nothing is fitted to these."""
+"""Fig. 4 and 5: attention flows along contours."""
 
+import dataclasses
 from typing import Any
 
 from torch import Tensor
+from torch.nn import functional
 
 from laminar_torch import stimuli
 from laminar_torch.experiments.attention.paper import (
@@ -18,7 +20,7 @@ from laminar_torch.experiments.attention.paper import (
 )
 from laminar_torch.experiments.attention.scaling import PUBLISHED
 from laminar_torch.experiments.claims import Claim, above, below, near
-from laminar_torch.experiments.controls import cut
+from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.subject import Subject
@@ -43,6 +45,15 @@ def _sections(model: Any, image: Tensor, column: int) -> tuple[Tensor, Tensor, d
     return v1, v2, {"image": image, "attention": focus}
 
 
+def _with_one_reach(subject: Subject) -> Subject:
+    v1, gain = subject.model.layer23, subject.model.params.layer23.kernel_gain
+    model = subject.model.with_parameters({"v2_layer23.kernel_gain": gain})
+    far = model.v2_layer23.horizontal.weight
+    margin = (far.shape[-1] - v1.horizontal.weight.shape[-1]) // 2
+    far.copy_(functional.pad(v1.horizontal.weight, [margin] * 4))
+    return dataclasses.replace(subject, model=model)
+
+
 def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
     columns = range(SIZE[1])
     levels = [Curve("no attention", columns, v1[0]), Curve("attention", columns, v1[1])]
@@ -65,7 +76,11 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
     ),
     Claim(
         "The enhancement flows along the line, beyond the Gaussian, and decays with distance.",
-        [above("boost beyond the Gaussian", LEAST), below("far boost / near boost", 1)],
+        [
+            above("boost beyond the Gaussian", LEAST),
+            below("far boost / near boost", 1),
+            above("unattended line / Γ", 1),
+        ],
         NO_HORIZONTAL,
         figure=4,
         plots=["boost"],
@@ -79,8 +94,8 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
     ),
     Claim(
         "The enhancement falls off more slowly in V2 than in V1.",
-        [above("boost beyond the Gaussian, in V2", LEAST), above("share that carries, V2 − V1", 0)],
-        cut("H_V2", text="V2's horizontal connections cut"),
+        [above("share that carries, V2 − V1", 0), above("boost beyond the Gaussian, in V2", LEAST)],
+        replaced("V1's shorter horizontal connections in V2 too", _with_one_reach),
         figure=4,
         plots=["boost"],
     ),
@@ -99,6 +114,7 @@ def real_contour(subject: Subject) -> Measurement:
     values = {
         "boost at the focus": boost[0],
         "plateau": v1[1, 30:40].mean(),
+        "unattended line / Γ": ratio(v1[0, 12:40].min(), subject.model.layer23.params.threshold),
         "boost beyond the Gaussian": beyond,
         "far boost / near boost": ratio(boost[BEYOND + 10 : BEYOND + 20].mean(), beyond),
         "depth of the dip": max(boost[i + 1 : 16].max() - boost[i] for i in range(1, 9)),

@@ -11,6 +11,7 @@ from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.attention.scaling import PUBLISHED, with_developed_kernels
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut
+from laminar_torch.experiments.searches import declared
 
 PAPER = Paper(
     "attention",
@@ -18,6 +19,7 @@ PAPER = Paper(
     "attention",
     developed_from=("layer23", with_developed_kernels),
     printed="attention_printed",
+    searches=declared("attention"),
 )
 INPUTS = PUBLISHED["inputs"]
 LEVEL = math.pi / 2

@@ -1,4 +1,4 @@
-"""Fig. 2, and attention with nothing to attend to. Nothing is fitted to these."""
+"""Fig. 2, and attention with nothing to attend to."""
 
 import math
 
@@ -94,7 +94,7 @@ PEAKS = (INPUTS["attention_on_line"], INPUTS["attention_on_grating"])
 @PAPER.experiment(
     Claim(
         "Attention alone never fires layer 2/3.",
-        [below(f"highest z / Γ at a peak of {peak}", 1) for peak in PEAKS],
+        [below(f"highest z / Γ at a peak of {peak}", 1) for peak in reversed(PEAKS)],
         cut("W_plus", "T_plus", text="both balancing inhibitions (W⁺ and T⁺) cut"),
         note="It holds at 0.02, even without inhibition. At 0.05, layer 6's on-centre and the "
         "direct route together pass Γ, while the sigmoid of eq. 16 keeps the off-surround "

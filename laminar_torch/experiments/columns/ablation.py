@@ -41,8 +41,8 @@ def _alone(subject: Subject, changes: dict[str, Any]) -> Branch:
     Claim(
         "Without the subplate, normal BDNF lets layer 4 form maps, unrelated to the subplate's.",
         [
-            above("median |ocularity|", SEGREGATED),
             below(EYES, 0.3),
+            above("median |ocularity|", SEGREGATED),
             below(ANGLES, 0.3),
             above("orientation index", TUNED, size=True),
         ],
@@ -79,8 +79,8 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
     Claim(
         "With a tenth of the BDNF, layer 4 forms no eye columns, and its fields are less oriented.",
         [
-            above("|ocularity|, J = 1", SEGREGATED),
             below("|ocularity|, J = 0.1", SEGREGATED),
+            above("|ocularity|, J = 1", SEGREGATED),
             below("orientation index, J = 0.1 / J = 1", 0.75),
         ],
         NORMAL_BDNF,
@@ -92,8 +92,8 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
     Claim(
         "With half the BDNF, fields refine, but are not well oriented and form no eye columns.",
         [
-            above("|ocularity|, J = 1", SEGREGATED),
             below("|ocularity|, J = 0.5", SEGREGATED),
+            above("|ocularity|, J = 1", SEGREGATED),
             below("r with the first weights, J = 0.5", 0.5),
             below("orientation index, J = 0.5 / J = 1", 0.75),
         ],

@@ -69,7 +69,7 @@ def _like_to_like(subject: Subject) -> Subject:
     ),
     Claim(
         "Those early clusters lie over subplate cells of all orientations.",
-        [above("clusters per cell", 1), below("likeness of a cell and its clusters", 0.2)],
+        [below("likeness of a cell and its clusters", 0.2), above("clusters per cell", 1)],
         replaced("connections between unlike orientations cut", _like_to_like),
         figure=8,
     ),
@@ -144,7 +144,7 @@ def interlaminar(subject: Subject) -> Measurement:
 @PAPER.experiment(
     Claim(
         "After ablation, connections from layer 6 to layer 4 are not vertical.",
-        [above("strongest 6-to-4 weight", 0), below("6-to-4 peaks within one cell", 0.5)],
+        [below("6-to-4 peaks within one cell", 0.5), above("strongest 6-to-4 weight", 0)],
         NOT_ABLATED,
         figure=9,
         plots=["six_to_four"],
@@ -152,7 +152,7 @@ def interlaminar(subject: Subject) -> Measurement:
     ),
     Claim(
         "After ablation, layers 4 and 6 both form maps, but these are not coordinated.",
-        [above("median |ocularity|, lesser", SEGREGATED), below(EYES, 0.5), below(ANGLES, 0.5)],
+        [below(EYES, 0.5), below(ANGLES, 0.5), above("median |ocularity|, lesser", SEGREGATED)],
         NOT_ABLATED,
         figure=9,
         plots=["orientation", "eyes"],

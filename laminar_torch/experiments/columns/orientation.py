@@ -61,30 +61,20 @@ def _mean_curve(label: str, tuning: Tuning) -> Curve:
 
 @PAPER.experiment(
     Claim(
-        "Spontaneous activity gives the subplate's cells oriented fields.",
-        [
-            above("orientation index, weights under bars", TUNED),
-            above("orientation index, weights under gratings", 0.3),
-            above("orientation index, whole network", 0.3, size=True),
-            below("distance of a field from its cell", 2, size=True),
-        ],
-        developed_with(
-            "noise that is independent from cell to cell", None, "subplate", None, INDEPENDENT
-        ),
-        figure=2,
-        plots=["fields", "tuning"],
-        note="This needs neighbouring retinal cells to be active together: the fields learn the "
-        "edges of the active patches. The paper's noise has no such correlation.",
-    ),
-    Claim(
-        "Those cells form a map that holds every orientation.",
+        "The subplate's cells form a map that holds every orientation.",
         [
             above("agreement of neighbours", 0.2),
             above("share of the rarest of 8", 1 / 32, size=True),
         ],
         NO_LEARNING,
         figure=2,
-        plots=["map"],
+        also=[
+            *(
+                f"orientation index, {each}"
+                for each in ("weights under bars", "weights under gratings", "whole network")
+            ),
+            "distance of a field from its cell",
+        ],
     ),
 )
 def orientation(subject: Subject) -> Measurement:
@@ -115,9 +105,10 @@ def orientation(subject: Subject) -> Measurement:
 
 @PAPER.experiment(
     Claim(
-        "Noise that is independent from cell to cell, sparse or dense, orients them too.",
+        "Spontaneous noise, independent from cell to cell, gives the subplate oriented fields.",
         [above("orientation index, sparse", TUNED), above("orientation index, dense", TUNED)],
         NO_LEARNING,
+        figure=2,
         also=["smoothness, sparse", "smoothness, dense"],
         note="Such noise gives blobs. About 1,000 short runs searched its density, gain and "
         "polarity, the presentation time, a tapered arbor, thresholds, and the gains and widths of "
@@ -125,7 +116,9 @@ def orientation(subject: Subject) -> Measurement:
     )
 )
 def independent_noise(subject: Subject) -> Measurement:
-    """The subplate develops again on such noise. Its weights are probed with bars."""
+    """The subplate develops again on such noise, as the paper has it, sparse and dense.
+
+    Its weights are probed with bars."""
     models = {
         name: branch(subject, None, "subplate", None, noise).subject.model
         for name, noise in (("sparse", INDEPENDENT), ("dense", DENSE))

@@ -15,18 +15,23 @@ from laminar_torch.experiments.columns import weights
 from laminar_torch.experiments.controls import Control, Sham, replaced, sham
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.published import published
+from laminar_torch.experiments.searches import declared
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.training.regrowth import BIRTH
 
 log = logging.getLogger(__name__)
 
-PAPER = Paper("columns", "Grossberg & Seitz (2003)", "columns", printed="columns_printed")
+PAPER = Paper(
+    "columns",
+    "Grossberg & Seitz (2003)",
+    "columns",
+    printed="columns_printed",
+    searches=declared("columns"),
+)
 PUBLISHED = published("columns")
 
 SUBPLATE, LAYER4, LAYER6 = "lgn_to_subplate", "lgn_to_layer4", "lgn_to_layer6"
 NO_SUBPLATE = {"subplate.present": False}
-# A quarter of a correlation would accept almost anything.
-CORRELATION_WITHIN = 0.1
 # Round blobs and random weights score 0.05 to 0.1.
 TUNED = 0.15
 # Columns have formed when the median cell has 70% of its weight from one eye.
@@ -97,7 +102,10 @@ def ablated(subject: Subject) -> Subject:
 
 ABLATED = replaced("the subplate ablated as layer 4 arrives", ablated)
 NOT_ABLATED = sham("the subplate left in place", *NO_SUBPLATE)
-NO_LEARNING = developed_with("the first weights", None, "subplate", {"learning.step": 0})
+NO_LEARNING = replaced(
+    "the first weights",
+    lambda s: s.regrown(until="subplate", parameters={"learning.step": 0}, fraction=1e-4),
+)
 
 
 def training_images(subject: Subject, phase: str, count: int) -> Tensor:

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from laminar_torch.experiments.claims import Claim, above, near
+from laminar_torch.experiments.claims import Check, Claim, above, near
 from laminar_torch.experiments.columns import weights
 from laminar_torch.experiments.columns.paper import (
     ABLATED,
-    CORRELATION_WITHIN,
     LAYER4,
     LAYER6,
     PAPER,
@@ -26,6 +25,11 @@ from laminar_torch.experiments.subject import Subject
 
 WEIGHTS, PEAK = "correlation of the weights", "share with the same peak"
 EYES, ANGLES = "correlation of the eye maps", "agreement of the orientation maps"
+
+
+def _correlated(measure: str, published: float) -> list[Check]:
+    """The usual quarter is of 1 − r. A quarter of r itself would accept almost anything."""
+    return [above(measure, 0.5), near(measure, published, 0.25 * (1 - published) / published)]
 
 
 def compared(model: Any, routes: dict[str, str]) -> tuple[dict[str, Any], dict[str, Exhibit]]:
@@ -49,10 +53,7 @@ def compared(model: Any, routes: dict[str, str]) -> tuple[dict[str, Any], dict[s
 @PAPER.experiment(
     Claim(
         "Layer 4's weights come to match the subplate's, with a correlation of 0.96.",
-        [
-            above(WEIGHTS, 0.5),
-            near(WEIGHTS, PUBLISHED["layer4"]["correlation"], CORRELATION_WITHIN),
-        ],
+        _correlated(WEIGHTS, PUBLISHED["layer4"]["correlation"]),
         ABLATED,
         figure=4,
         plots=["fields"],
@@ -100,24 +101,14 @@ def random_start(subject: Subject) -> Measurement:
 @PAPER.experiment(
     Claim(
         "Layer 6's weights match layer 4's, with a correlation of 0.93.",
-        [
-            above(WEIGHTS, 0.5),
-            near(WEIGHTS, PUBLISHED["layer6"]["correlation"], CORRELATION_WITHIN),
-        ],
+        _correlated(WEIGHTS, PUBLISHED["layer6"]["correlation"]),
         ABLATED,
         plots=["fields", "orientation", "eyes"],
         also=[PEAK, EYES],
     ),
     Claim(
         "Layer 6's feedback to the LGN matches the subplate's, with a correlation of 0.96.",
-        [
-            above("correlation of the feedback", 0.5),
-            near(
-                "correlation of the feedback",
-                PUBLISHED["layer6"]["feedback_correlation"],
-                CORRELATION_WITHIN,
-            ),
-        ],
+        _correlated("correlation of the feedback", PUBLISHED["layer6"]["feedback_correlation"]),
         ABLATED,
         plots=["feedback"],
     ),

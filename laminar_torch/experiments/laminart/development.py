@@ -76,7 +76,7 @@ def projection_range(subject: Subject) -> Measurement:
 @PAPER.experiment(
     Claim(
         "A moderate bias towards iso-orientation connections rises sharply after eye opening.",
-        [Check("share at eye opening", 0.55, 0.8), above("adult share", 0.9)],
+        [above("adult share", 0.9), Check("share at eye opening", 0.55, 0.8)],
         DARK_REARED,
         figure=4,
     )

@@ -104,8 +104,8 @@ PITCHES = (3, 5)
     Claim(
         "Five squares in the gap group horizontally, and that blocks the vertical grouping.",
         [
-            above("horizontal link, worse layout / Γ", 1),
             below("vertical link, better layout / Γ", 1),
+            above("horizontal link, worse layout / Γ", 1),
             below("vertical link, worse layout / Γ", 1, size=True),
             above("vertical link, bars alone / Γ", 1),
         ],

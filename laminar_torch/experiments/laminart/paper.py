@@ -14,9 +14,16 @@ from laminar_torch.experiments.controls import cut, replaced
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.laminart.monitor import measures
 from laminar_torch.experiments.published import published
+from laminar_torch.experiments.searches import declared
 from laminar_torch.experiments.subject import NotRun, Subject
 
-PAPER = Paper("laminart", "Grossberg & Williamson (2001)", "layer23", printed="layer23_printed")
+PAPER = Paper(
+    "laminart",
+    "Grossberg & Williamson (2001)",
+    "layer23",
+    printed="layer23_printed",
+    searches=declared("laminart"),
+)
 PUBLISHED = published("laminart")
 
 BEFORE, AFTER = "before_eye_opening", "after_eye_opening"

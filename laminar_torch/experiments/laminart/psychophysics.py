@@ -51,7 +51,11 @@ def _clarity(gaps: list[Tensor]) -> Any:
 @PAPER.experiment(
     Claim(
         "Contour clarity rises linearly with the support ratio.",
-        [above("least rise", 0), above("R² of a line", 0.9, size=True)],
+        [
+            above("least rise", 0),
+            above("R² of a line", 0.9, size=True),
+            Check("last rise / first", 0.5, 2, size=True),
+        ],
         NO_HORIZONTAL,
         figure=9,
     ),
@@ -78,6 +82,7 @@ def support_ratio(subject: Subject) -> Measurement:
     values = {
         "least rise": least_rise(clarity[enough]),
         "R² of a line": correlation**2,
+        "last rise / first": ratio(*np.diff(clarity[enough])[[-1, 0]]),
         "weakest z − Γ below 0.5": links[~enough].max(),
         "weakest z − Γ at 0.5": links[enough][0],
         "weakest z − Γ at 0.875": links[-1],
@@ -91,8 +96,8 @@ def support_ratio(subject: Subject) -> Measurement:
     Claim(
         "Contour clarity rises and then falls as the inducing bars get denser.",
         [
-            above("best middle density / sparsest", 1.02),
             above("best middle density / densest", 1.02),
+            above("best middle density / sparsest", 1.02),
         ],
         NO_SURROUND,
         figure=9,
@@ -102,7 +107,7 @@ def support_ratio(subject: Subject) -> Measurement:
     ),
     Claim(
         "Support ratio changes clarity more than bar density does.",
-        [above("range over support / range over density", 1)],
+        [above("range over support − range over density", 0)],
         NO_HORIZONTAL,
         figure=9,
     ),
@@ -123,7 +128,7 @@ def line_density(subject: Subject) -> Measurement:
     values = {
         "best middle density / sparsest": ratio(clarity[1:-1].max(), clarity[0]),
         "best middle density / densest": ratio(clarity[1:-1].max(), clarity[-1]),
-        "range over support / range over density": ratio(np.ptp(by_support), np.ptp(clarity)),
+        "range over support − range over density": np.ptp(by_support) - np.ptp(clarity),
     }
     plot = Plot("bars on each side", CLARITY, [Curve("model", counts, clarity)])
     shown = {f"{count} a side": image for count, image in zip(counts, images, strict=True)}

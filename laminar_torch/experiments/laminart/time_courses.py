@@ -94,7 +94,8 @@ def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None =
 def edge_dynamics(subject: Subject) -> Measurement:
     """The cells on a real edge (case 1), at three contrasts.
 
-    Layer 4 peaks within about one time step, so the step here is five times finer.
+    Layer 4 peaks within about one time step, so the step here is five times finer. A course that
+    only rises has its peak at the end.
     """
     fine = subject.model.with_parameters(
         {"integration.dt": subject.model.params.integration.dt / 5}
@@ -131,7 +132,7 @@ def edge_dynamics(subject: Subject) -> Measurement:
     ),
     Claim(
         "Contrast sets the illusory contour's rise time and its final level.",
-        [above("least advance of the rise", 0), above("least final rise", 0)],
+        [above("least final rise", 0), above("least advance of the rise", 0)],
         NO_HORIZONTAL,
         figure=12,
         plots=["between_edges"],
@@ -179,8 +180,8 @@ def _at(kernel: str, factor: float) -> str:
     Claim(
         "The bipole property survives a 50% loss of layer 4's inhibition, but not a 60% loss.",
         [
-            below(_at("W_plus", 1), 1),
             above(_at("W_plus", MARGINS["W_plus"]["lost"]), 1),
+            below(_at("W_plus", 1), 1),
             below(_at("W_plus", MARGINS["W_plus"]["kept"]), 1, size=True),
         ],
         NO_HORIZONTAL,
@@ -194,9 +195,9 @@ def _at(kernel: str, factor: float) -> str:
     Claim(
         "It survives a 30% loss of layer 2/3's inhibition, but not a 50% or 60% loss.",
         [
-            below(_at("T_plus", 1), 1),
-            above(_at("T_plus", MARGINS["T_plus"]["partly_lost"]), 1),
             above(_at("T_plus", MARGINS["T_plus"]["lost"]), 1),
+            above(_at("T_plus", MARGINS["T_plus"]["partly_lost"]), 1),
+            below(_at("T_plus", 1), 1),
             below(_at("T_plus", MARGINS["T_plus"]["kept"]), 1, size=True),
         ],
         NO_HORIZONTAL,

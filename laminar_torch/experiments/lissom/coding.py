@@ -52,10 +52,12 @@ def _first_widths(model: Any) -> dict[str, float | None]:
     ),
     Claim(
         "Fixed random or Gaussian lateral weights do not.",
-        [above("learned / random", 1.5), above("learned / Gaussian", 1.5)],
+        [
+            above(f"learned / {each}", 1.5)
+            for each in ("random", "Gaussian", "Gaussian of equal width")
+        ],
         UNLEARNED_INHIBITION,
         figure=8,
-        also=["learned / Gaussian of equal width"],
         note="The chapter does not give its Gaussian, so it is that of the first weights. One as "
         "narrow as the learned inhibition, listed beside it, does about as well as learning.",
     ),
@@ -72,7 +74,11 @@ def _first_widths(model: Any) -> dict[str, float | None]:
     ),
 )
 def sparse_coding(subject: Subject) -> Measurement:
-    """Kurtosis of the response to 40 images of two bars, under each kind of lateral weights."""
+    """Kurtosis of the response to 40 images of two bars, under each kind of lateral weights.
+
+    The chapter does not give its Gaussian. One is that of the first weights, and the other is as
+    wide as the learned inhibition.
+    """
     model = subject.model
     images = bars(model, 2).batch(10_000 + subject.seed, range(40))
     row = model.params.cortex_shape[0] // 2
@@ -137,6 +143,7 @@ def _perceived(model: Any, tests: list[Tensor], preference: Tensor) -> Tensor:
     Claim(
         "The aftereffect grows with adaptation.",
         [
+            above("direct effect, full − quarter time", 0),
             above("mean shift at 5–35°, degrees", 0.1),
             above("direct effect, full / quarter time", 1.5),
         ],
@@ -172,6 +179,7 @@ def tilt_aftereffect(subject: Subject) -> Measurement:
         "mean shift at 5–35°, degrees": shift[direct].mean(),
         "least shift at 5–35°, degrees": shift[direct].min(),
         "mean shift at 45–85°, degrees": shift[indirect].mean(),
+        "direct effect, full − quarter time": (shift - early_shift)[direct].mean(),
         "direct effect, full / quarter time": ratio(
             shift[direct].mean(), early_shift[direct].mean()
         ),

@@ -70,7 +70,7 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
     ),
     Claim(
         "Alternating patches of ocular dominance cover the map.",
-        [above("neighbour correlation", 0.5), above("monocular share of the rarer eye", 0.1)],
+        [above("monocular share of the rarer eye", 0.1), above("neighbour correlation", 0.5)],
         SAME_IMAGES,
         figure=5,
         plots=["map"],
@@ -85,8 +85,8 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
     Claim(
         "A binocular cell's come from both eyes' areas.",
         [
-            below("own-eye share / flat, binocular", 1.15),
             above("own-eye share / flat, monocular", 1.15),
+            below("own-eye share / flat, binocular", 1.15),
         ],
         UNLEARNED_INHIBITION,
         figure=5,
@@ -166,8 +166,8 @@ ALSO_NORMAL = replaced("another normal seed in place of the strabismic model", _
     Claim(
         "With normal vision, few cells have an extreme eye preference.",
         [
-            below("monocular share, normal", 0.25),
             above("monocular share, strabismic − normal", 0.15),
+            below("monocular share, normal", 0.25),
         ],
         ALSO_NORMAL,
         figure=5,

@@ -17,13 +17,20 @@ from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.subject import NotRun, Subject
 
 SHAM = sham("the same further learning, with no damage")
-SCOTOMA_RADIUS, SCOTOMA_IMAGES = 4.0, 5000
+UNHEALED = sham("the scotoma left in place", "scotoma")
+OUTWARD = "outward move at the edge, less the sham's"
+SCOTOMA_RADIUS, _BLIND, _HEALING = 4.0, range(5000), range(5000, 15_000)
 # The chapter gives no rate for the adult. This is its first; its last moves fields very little.
 AFFERENT_RATE = 0.007
 
 
 def _from_middle(places: Tensor, size: tuple[int, int]) -> Tensor:
     return (places - (torch.tensor(size) - 1) / 2).norm(dim=-1)
+
+
+def _is_damaged(subject: Subject) -> bool:
+    """A control that holds something back has the damage all the same."""
+    return not isinstance(subject, Sham) or bool(subject.held)
 
 
 def _grid(centres: Tensor) -> Tensor:
@@ -34,6 +41,17 @@ def _grid(centres: Tensor) -> Tensor:
 def _learned(model: Any, source: stimuli.Source, seed: int, images: range, **rates: float) -> Any:
     shown = (source(20_000 + seed, index).to(model.like) for index in images)
     return model.adapted(shown, rates)
+
+
+def _further(model: Any, seed: int, images: range) -> Any:
+    return _learned(model, bars(model), seed, images, afferent=AFFERENT_RATE)
+
+
+@functools.lru_cache(maxsize=8)
+def _drift(subject: Subject) -> dict[str, Tensor]:
+    after = _further(subject.model, subject.seed, _BLIND)
+    models = {"sham, after": after, "sham, healed": _further(after, subject.seed, _HEALING)}
+    return {name: afferent_fields(each).centres for name, each in models.items()}
 
 
 def _field_extents(model: Any, cells: Tensor, centres: Tensor, preference: Tensor) -> Tensor:
@@ -66,7 +84,7 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
 @PAPER.experiment(
     Claim(
         "Fields at a scotoma's edge move outward, while those wholly inside stay.",
-        [above("outward move at the edge", 0.2), Check("move in the middle", -0.1, 0.1)],
+        [above(OUTWARD, 0.2), Check("move in the middle", -0.1, 0.1)],
         SHAM,
         figure=9,
         plots=["centres", "move"],
@@ -100,8 +118,8 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
     ),
     Claim(
         "With normal input again, the fields gradually return.",
-        [above("outward move at the edge", 0.2), below("move that remains / move", 0.5)],
-        SHAM,
+        [below("move that remains / move", 0.5), above(OUTWARD, 0.2)],
+        UNHEALED,
         figure=9,
         plots=["move"],
         note="Every seed returns part of the way, and two of three more than half. The undamaged "
@@ -112,39 +130,37 @@ def scotoma(subject: Subject) -> Measurement:
     """5,000 bars with a central disc of radius 4 blind, then 10,000 with it healed.
 
     The edge is the cells centred 3 to 7 receptors from the middle, and the middle those within 1.5.
-    The chapter gives neither the scotoma's size nor a rate. They were chosen after trying radii of
-    3 to 6 and afferent rates of 0.0015 to 0.05. With the last rate of development, 0.0015, fields
-    hardly move; 0.007, its first, is used.
+    An undamaged map drifts too, so moves are taken against a twin that sees the same bars. The
+    control sees other bars. The chapter gives neither the scotoma's size nor a rate.
     """
     model, size = subject.model, retina_size(subject.model)
     if model.effects.lesions:
         raise NotRun("this makes a lesion of its own; use a model that has none")
     receptors = torch.stack(torch.meshgrid(*map(torch.arange, size), indexing="ij"), -1)
-    blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & (not isinstance(subject, Sham))
-    learn = functools.partial(
-        _learned, source=bars(model), seed=subject.seed, afferent=AFFERENT_RATE
+    blind = (_from_middle(receptors, size) <= SCOTOMA_RADIUS) & _is_damaged(subject)
+    origin = subject.origin if isinstance(subject, Sham) else subject
+    seed = subject.seed if _is_damaged(subject) else subject.seed + 1000
+    after = _further(model.with_scotoma(blind), seed, _BLIND)
+    still_blind = isinstance(subject, Sham) and subject.held
+    healed = _further(after if still_blind else after.with_scotoma(None), seed, _HEALING)
+    after = after.with_scotoma(None)
+    models = {"before": model, "after": after, "healed": healed}
+    centres = {name: afferent_fields(each).centres for name, each in models.items()} | _drift(
+        origin
     )
-    after = learn(model.with_scotoma(blind), images=range(SCOTOMA_IMAGES)).with_scotoma(None)
-    healed = learn(after, images=range(SCOTOMA_IMAGES, 3 * SCOTOMA_IMAGES))
-    centres = {
-        "before": afferent_fields(model).centres,
-        "after": afferent_fields(after).centres,
-        "healed": afferent_fields(healed).centres,
-    }
     radius = _from_middle(centres["before"], size)
-    moves = {name: _from_middle(centres[name], size) - radius for name in ("after", "healed")}
+    moves = {name: _from_middle(centres[name], size) - radius for name in list(centres)[1:]}
     edge, middle = (radius > 3) & (radius < 7), radius < 1.5
+    beyond_drift = {k: (moves[k] - moves[f"sham, {k}"])[edge].mean() for k in ("after", "healed")}
     cells = middle.nonzero()[:: max(int(middle.sum()) // 30, 1)]
     preference = analysis.orientation_map(model).preference
     was, now = (
         _field_extents(each, cells, centres["before"], preference) for each in (model, after)
     )
     values = {
-        "outward move at the edge": moves["after"][edge].mean(),
+        OUTWARD: beyond_drift["after"],
         "move in the middle": moves["after"][middle].mean(),
-        "move that remains / move": ratio(
-            moves["healed"][edge].mean(), moves["after"][edge].mean()
-        ),
+        "move that remains / move": ratio(beyond_drift["healed"], beyond_drift["after"]),
         "growth in area": ratio(now.prod(), was.prod()),
         "growth in length, receptors": (now - was)[0],
         "growth in length − in width": (now - was)[0] - (now - was)[1],
@@ -158,7 +174,7 @@ def scotoma(subject: Subject) -> Measurement:
     ]
     extents = [Curve("before", ["length", "width"], was), Curve("after", ["length", "width"], now)]
     plots: dict[str, Exhibit] = {
-        "centres": Panels("grid", {name: _grid(each) for name, each in centres.items()}),
+        "centres": Panels("grid", {k: _grid(centres[k]) for k in ("before", "after", "healed")}),
         "move": Plot("receptors from the middle", "outward move of field centres", curves),
         "extent": Plot("", "extent of central fields, receptors", extents),
     }
@@ -200,15 +216,15 @@ TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
     ),
     Claim(
         "Lateral inhibition then reorganizes, and partly suppresses that activity.",
-        [above("at once / before", 1.2), below("lowest by 2,500 / at once", 0.9)],
-        SHAM,
+        [below("lowest by 2,500 / at once", 0.9), above("at once / before", 1.2)],
+        sham("the lesion, with the inhibitory weights frozen", "inhibitory"),
         figure=10,
         plots=["course"],
     ),
     Claim(
         "Over thousands of steps, those cells come to answer the lost cells' input again.",
         [above("at the end / lowest", 1.1), above("at the end / before", 1.2)],
-        SHAM,
+        sham("the lesion, with the afferent weights frozen", "afferent"),
         figure=10,
         plots=["course"],
         note="Every seed recovers, but in one of three the undamaged map's response drifts up by "
@@ -237,7 +253,11 @@ def cortical_lesion(subject: Subject) -> Measurement:
     ]
     spots, probe = stimuli.Spots(height=size[0], width=size[1]), stimuli.spot(size, 3, 3)
     before, pictures = respond(model, tests)[:, ring].mean(), {"before": respond(model, [probe])}
-    model, course = model.with_lesion(dead & (not isinstance(subject, Sham))), []
+    frozen = list(subject.held) if isinstance(subject, Sham) else []
+    model, course = (
+        model.with_lesion(dead & _is_damaged(subject)).with_intervention(freeze=frozen),
+        [],
+    )
     for start, end in zip((0, *TIMES), TIMES, strict=False):
         model = _learned(model, spots, subject.seed, range(start, end))
         course.append(ratio(respond(model, tests)[:, ring].mean(), before))

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from laminar_torch import analysis
 from laminar_torch.analysis import map_pictures
@@ -73,53 +74,93 @@ def oriented_fields(subject: Subject) -> Measurement:
         [
             below("median step between neighbours, degrees", 15),
             above("pinwheels of the rarer sign", 0),
-            above("share of steps over 45°", 0),
+            above("share of cells in linear zones", 0),
+            above("steps over 45°, away from pinwheels", 0),
         ],
         UNTRAINED,
         figure=3,
-        plots=["map"],
     ),
+)
+def orientation_map(subject: Subject) -> Measurement:
+    """Preference for gratings, in the central 3/4 of the sheet, as edge cells follow the edge.
+
+    A cell is in a linear zone if, over the 5×5 cells around it, the preference turns in one
+    direction: the mean of its gradients keeps 90% of their length. A fracture is a step of over
+    45° between neighbours. Both count only more than two cells from every pinwheel.
+    """
+    whole = analysis.orientation_map(subject.model)
+    inner = analysis.OrientationMap(*map(analysis.central, whole))
+    down, across = (turn(inner.preference.diff(dim=d)) for d in (0, 1))
+    gradient = torch.stack([down[:, :-1], across[:-1]])
+    places = torch.cartesian_prod(*map(torch.arange, gradient.shape[1:])) + 0.5
+    # Those just outside of the middle count too.
+    centres = (
+        analysis.pinwheels(whole).places
+        - (torch.tensor(whole.preference.shape) - torch.tensor(inner.preference.shape)) / 2
+    )
+    is_clear = (torch.cdist(places, centres.float()) > 2).all(1).view(gradient.shape[1:])
+    mean, length = (
+        functional.avg_pool2d(each, 5, 1) for each in (gradient, gradient.norm(dim=0)[None])
+    )
+    is_linear = (mean.norm(dim=0) > 0.9 * length[0]) & is_clear[2:-2, 2:-2]
+    signs = analysis.pinwheels(inner).signs
+    values = {
+        "median step between neighbours, degrees": known(gradient).abs().median().rad2deg(),
+        "pinwheels of the rarer sign": min((signs > 0).sum(), (signs < 0).sum()),
+        "share of cells in linear zones": is_linear[~length[0].isnan()].float().mean(),
+        "steps over 45°, away from pinwheels": (gradient.abs() > math.pi / 4)[:, is_clear].sum(),
+    }
+    return Measurement(values, {"map": _map_panels(whole)}, _stimuli(subject.model))
+
+
+def _map_panels(whole: analysis.OrientationMap) -> Panels:
+    draw, keyed = map_pictures.orientation_picture, map_pictures.with_orientation_key
+    kinds = {"preference": False, "with selectivity": True}
+    return Panels("colour", {k: keyed(draw(whole, shaded=each), 96) for k, each in kinds.items()})
+
+
+WIDER = 4
+
+
+@PAPER.experiment(
     Claim(
         "The map is similar in structure to those of animals.",
         [
             above("column spacing / inhibitory radius", 0.5),
-            near("pinwheel density", sum(ANIMALS.values()) / len(ANIMALS)),
+            near("pinwheel density", sum(ANIMALS.values()) / len(ANIMALS), 0.1),
         ],
         UNTRAINED,
         figure=3,
-        plots=["density"],
-        also=["column spacing, in cells"],
-        note="The chapter compared spectra and correlations, and gives no numbers. Pinwheel "
-        "density, the later standard, stands in for them.",
+        also=["column spacing, in cells", "pinwheels"],
     ),
 )
-def orientation_map(subject: Subject) -> Measurement:
-    """Preference for gratings, in the central 3/4 of the sheet, as edge cells follow the edge."""
-    model, whole = subject.model, analysis.orientation_map(subject.model)
+def pinwheel_density(subject: Subject) -> Measurement:
+    """The stage again, on a sheet four times as wide, with four times the bars in an image.
+
+    The usual sheet has too few pinwheels to count to within 10%. The chapter compared spectra and
+    gives no numbers, so the later standard stands in. Any band-limited random map meets it too.
+    """
+    (development, record), (height, width) = subject.developed(), subject.model.params.cortex_shape
+    shown = development.stage.phase(development.stage.own_phases[-1]).stimulus
+    model = subject.regrown(
+        learns=record.images > 0,
+        parameters={"size": (height, WIDER * width)},
+        stimulus={"count": WIDER * shown.get("count", 1)} if shown["name"] == "bars" else {},
+    ).model
+    whole = analysis.orientation_map(model)
     inner = analysis.OrientationMap(*map(analysis.central, whole))
-    steps = torch.cat([known(turn(inner.preference.diff(dim=d))) for d in (0, 1)]).abs().rad2deg()
-    signs, density = analysis.pinwheels(inner).signs, analysis.pinwheel_density(inner)
+    spacing, density = analysis.column_spacing(inner), analysis.pinwheel_density(inner)
     values = {
-        "median step between neighbours, degrees": steps.median(),
-        "share of steps over 45°": (steps > 45).float().mean(),
-        "pinwheels of the rarer sign": min((signs > 0).sum(), (signs < 0).sum()),
-        "column spacing, in cells": analysis.column_spacing(inner),
-        "column spacing / inhibitory radius": analysis.column_spacing(inner)
-        / model.inhibitory.radius,
+        "column spacing, in cells": spacing,
+        "column spacing / inhibitory radius": spacing / model.inhibitory.radius,
+        "pinwheels": len(analysis.pinwheels(inner).signs),
         "pinwheel density": density,
     }
-    pictures = {
-        name: map_pictures.with_orientation_key(
-            map_pictures.orientation_picture(whole, shaded=shaded), 96
-        )
-        for name, shaded in (("preference", False), ("with selectivity", True))
-    }
     animals = Curve("Kaschube et al. (2010)", list(ANIMALS), list(ANIMALS.values()))
+    own = Curve("model", ["model"], [density])
     plots: dict[str, Exhibit] = {
-        "map": Panels("colour", pictures),
-        "density": Plot(
-            "", "pinwheels per squared spacing", [Curve("model", ["model"], [density])], [animals]
-        ),
+        "map": _map_panels(whole),
+        "density": Plot("", "pinwheels per squared spacing", [own], [animals]),
     }
     return Measurement(values, plots, _stimuli(model))
 
@@ -148,8 +189,8 @@ def _alignment(inputs: Inputs, preference: Tensor) -> float:
     Claim(
         "Unselective cells, as at pinwheel centres, connect to all orientations.",
         [
-            below("like share of unselective cells / flat", 1.2),
             above("like share / that of flat weights", 1.2),
+            below("like share of unselective cells / flat", 1.2),
         ],
         UNLEARNED_INHIBITION,
         figure=3,

@@ -12,9 +12,15 @@ from laminar_torch import stimuli
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.published import published
+from laminar_torch.experiments.searches import declared
 from laminar_torch.experiments.subject import Subject
 
-PAPER = Paper("lissom", "Miikkulainen, Bednar, Choe & Sirosh: RF-LISSOM", "lissom_orientation")
+PAPER = Paper(
+    "lissom",
+    "Miikkulainen, Bednar, Choe & Sirosh: RF-LISSOM",
+    "lissom_orientation",
+    searches=declared("lissom"),
+)
 PUBLISHED = published("lissom")
 # Controls that develop a model stop here, by when a map has formed.
 CONTROL_IMAGES = 10_000

@@ -123,7 +123,7 @@ SMALLER = (12, 16, 24, 32)
 @PAPER.experiment(
     Claim(
         "Size columns appear only above a threshold ratio of cortex to retina.",
-        [below("variety at a ratio of 1 or less", 1.5), above("variety of this model", 1.5)],
+        [above("variety of this model", 1.5), below("variety at a ratio of 1 or less", 1.5)],
         ONE_WIDTH,
         figure=7,
     ),

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from laminar_torch import stimuli
 from laminar_torch.experiments.claims import Claim, above, below
-from laminar_torch.experiments.controls import replaced
+from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.photos.paper import (
@@ -83,8 +83,8 @@ def bridged(model: Any, degrees: Sequence[float], length: int = 20, width: int =
     ),
     Claim(
         "At every angle, one block alone gives far less there.",
-        [above("gap / edge, worst angle", FILLED), above("two blocks / one, worst angle", BIPOLE)],
-        NO_HORIZONTAL,
+        [above("two blocks / one, worst angle", BIPOLE), above("gap / edge, worst angle", FILLED)],
+        cut("T_plus", text="layer 2/3's inhibition (T⁺) cut"),
         plots=["angles"],
         note=TUNED,
     ),
@@ -156,12 +156,6 @@ def kanizsa(subject: Subject) -> Measurement:
     return Measurement(values, plots, {k: figures[key] for k, key in shown.items()})
 
 
-def _without_length(subject: Subject) -> Subject:
-    model = subject.model.with_parameters({"simple.scales": subject.model.params.simple.scales[:1]})
-    model.layer23.horizontal.weight.zero_()
-    return Subject(model, subject.seed)
-
-
 @PAPER.experiment(
     Claim(
         "A path of Gabors stands out from random ones, and less so the more it bends.",
@@ -170,7 +164,7 @@ def _without_length(subject: Subject) -> Subject:
             above("detected, straight less 60°", 0.2),
             below("correlation with the bend", -0.8),
         ],
-        replaced("only the finest filters, and H = 0", _without_length),
+        NO_HORIZONTAL,
         note="The front end's long filters give this by themselves. It was parted from the next "
         "claim, and the border left out, after the two had failed as one.",
     ),

@@ -12,8 +12,9 @@ from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Panels
+from laminar_torch.experiments.searches import declared
 
-PAPER = Paper("photos", "laminar-torch: past the papers", "photos")
+PAPER = Paper("photos", "laminar-torch: past the papers", "photos", searches=declared("photos"))
 NO_HORIZONTAL = cut("H", text="H = 0")
 
 

@@ -1,14 +1,13 @@
 """Fig. 16 and the text: objects fire together within, and in turn between."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
 
 from laminar_torch import analysis
 from laminar_torch.experiments.claims import Check, Claim, above, below
-from laminar_torch.experiments.controls import UNTRAINED, cut, replaced
+from laminar_torch.experiments.controls import cut, replaced
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.slissom.paper import (
@@ -16,6 +15,7 @@ from laminar_torch.experiments.slissom.paper import (
     PAPER,
     SCENES,
     STEPS,
+    UNLEARNED,
     WITHIN,
     Box,
     Shown,
@@ -43,8 +43,14 @@ FROZEN = replaced(
 )
 
 
-def _segmented(least: float = 0.9) -> list[Check]:
-    return [above("within", WITHIN), below("between", BETWEEN), above(SEGMENTED, least, size=True)]
+def _unlearned_inhibition(subject: Subject) -> Subject:
+    model = _at_rate(subject.model, 0)
+    model.inhibitory.weight.copy_(subject.regrown(learns=False).model.inhibitory.weight)
+    return dataclasses.replace(subject, model=model)
+
+
+FIXED_AND_RANDOM = replaced("the first, random inhibition, frozen", _unlearned_inhibition)
+BOUND, APART = above("within", WITHIN), below("between", BETWEEN)
 
 
 def _labelled_right(model: Any, shown: Shown) -> float:
@@ -65,28 +71,32 @@ def _measured(subject: Subject, scenes: list[list[Box]]) -> Measurement:
     return Measurement(values, spike_plots(shown), examples(shown))
 
 
-def _rotation(text: str, control: Any = NO_INHIBITION, **more: Any) -> Claim:
+def _rotation(text: str, control: Any = NO_INHIBITION, by: Check = APART, **more: Any) -> Claim:
     usual: dict[str, Any] = {"figure": 16, "plots": ["activity"], "also": [LABELLED]}
-    return Claim(text, _segmented(), control, **usual | more)
+    checks = dict.fromkeys(
+        [by, BOUND, APART, below("between, worst pair", 0), above(SEGMENTED, 0.9, size=True)]
+    )
+    return Claim(text, list(checks), control, **usual | more)
 
 
 @PAPER.experiment(_rotation("Two objects each fire together, and alternate."))
 def two_objects(subject: Subject) -> Measurement:
     """20 scenes of 500 steps, less the first 100. Within is the mean correlation of two cells of
-    one object's area; between is that of two areas' spike counts.
+    one object's area; between is that of two areas' spike counts, as a mean over pairs, and
+    for each scene's most correlated pair.
     """
     return _measured(subject, layouts(subject, [3, 3]))
 
 
 @PAPER.experiment(
     _rotation("With three objects, activity rotates between them.", plots=["activity", "raster"]),
-    _rotation("That needs the lateral excitation, which binds each object.", NO_EXCITATION),
-    _rotation("It needs the self-organized map.", UNTRAINED, figure=None),
-    _rotation("It needs inhibition to adapt during the scene.", FROZEN, figure=None),
+    _rotation("That needs the lateral excitation, which binds each object.", NO_EXCITATION, BOUND),
+    _rotation("It needs the self-organized map.", UNLEARNED, figure=None),
+    _rotation("It needs inhibition to adapt during the scene.", FIXED_AND_RANDOM, figure=None),
     Claim(
         "Only a 5×5 area over each object responds.",
-        [below("share of spikes outside the areas", 0.1)],
-        UNTRAINED,
+        [below("share of spikes outside the areas", 0.01)],
+        UNLEARNED,
         figure=16,
         plots=[],
     ),
@@ -105,17 +115,21 @@ def four_objects(subject: Subject) -> Measurement:
 @PAPER.experiment(
     Claim(
         "The areas fire together at first, and quickly fall apart.",
-        [above("between, first window", 0), below("steps until apart", 100)],
-        NO_EXCITATION,
+        [below("steps until apart", 100), above("between, first window", 0)],
+        NO_INHIBITION,
         figure=16,
     )
 )
 def onset(subject: Subject) -> Measurement:
-    """The mean over three-object scenes of `between`, in windows of 30 steps."""
+    """The mean over three-object scenes of `between`, in windows of 30 steps. Areas that never
+    fall apart count as 250, the last step that is looked at.
+    """
     shown = show(subject.model, layouts(subject, [3, 3, 3]))
     activities, starts = [shown.activity(i) for i in range(SCENES)], range(0, STEPS // 2, 5)
     course = [np.mean([analysis.synchrony(a[t : t + _WINDOW]) for a in activities]) for t in starts]
-    apart = next((t for t, value in zip(starts, course, strict=True) if value < BETWEEN), math.nan)
+    apart = next(
+        (t for t, value in zip(starts, course, strict=True) if value < BETWEEN), starts.stop
+    )
     plot = Plot(
         "start of the window", "between", [Curve("mean", starts, course)], threshold=BETWEEN
     )

@@ -9,7 +9,7 @@ from laminar_torch.experiments.controls import UNTRAINED
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.weights import afferent_fields
 from laminar_torch.experiments.measures import known, ratio
-from laminar_torch.experiments.slissom.paper import PAPER, centres, map_error
+from laminar_torch.experiments.slissom.paper import PAPER, UNLEARNED, centres, map_error
 from laminar_torch.experiments.subject import Subject
 
 
@@ -44,8 +44,8 @@ def _profile(field: Any, distances: range) -> list[float]:
 @PAPER.experiment(
     Claim(
         "The lateral weights form a Mexican hat.",
-        [above("net weight at 1", 0), below("net weight at 2", 0), below("net weight, 5 / 2", 0.5)],
-        UNTRAINED,
+        [below("net weight, 5 / 2", 0.5), above("net weight at 1", 0), below("net weight at 2", 0)],
+        UNLEARNED,
         figure=15,
     )
 )

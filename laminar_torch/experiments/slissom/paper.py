@@ -11,16 +11,32 @@ from torch.nn import functional
 
 from laminar_torch import analysis, stimuli
 from laminar_torch.experiments.catalogue import Paper
+from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Exhibit, Traces
 from laminar_torch.experiments.lissom.weights import afferent_fields
+from laminar_torch.experiments.searches import declared
 from laminar_torch.experiments.subject import NotRun, Subject
 
-PAPER = Paper("slissom", "Miikkulainen, Bednar, Choe & Sirosh, SLISSOM", "slissom")
+PAPER = Paper(
+    "slissom",
+    "Miikkulainen, Bednar, Choe & Sirosh, SLISSOM",
+    "slissom",
+    searches=declared("slissom"),
+)
 SCENES, STEPS, SKIPPED = 20, 500, 100
 # A scene is segmented if its objects pass both. With k objects, `between` is at least −1 / (k − 1).
 WITHIN, BETWEEN = 0.3, -0.2
 
 Box = tuple[int, int, int, int]  # top, left, height, width
+
+
+def _untrained(subject: Subject) -> Subject:
+    radius = {"excitatory.radius": subject.model.params.excitatory.radius}
+    return subject.regrown(learns=False, parameters=radius, unscheduled=["excitatory_radius"])
+
+
+# A newborn's wide excitation would merge all objects, whatever its weights.
+UNLEARNED = replaced("the first weights, within the adult's excitatory radius", _untrained)
 
 
 class Shown(NamedTuple):
@@ -67,8 +83,19 @@ def scores(shown: Shown) -> dict[str, float]:
         activity = shown.activity(scene)[SKIPPED:]
         between = analysis.synchrony(activity) if len(areas) > 1 else np.nan
         outside = 1 - activity.sum() / spikes.sum()
-        rows.append((within, between, within > WITHIN and between < BETWEEN, outside))
-    names = "within", "between", "share of scenes segmented", "share of spikes outside the areas"
+        pairs = [
+            analysis.synchrony(activity[:, [*each]])
+            for each in itertools.combinations(range(len(areas)), 2)
+        ]
+        segmented = within > WITHIN and between < BETWEEN
+        rows.append((within, between, max(pairs, default=np.nan), segmented, outside))
+    names = (
+        "within",
+        "between",
+        "between, worst pair",
+        "share of scenes segmented",
+        "share of spikes outside the areas",
+    )
     return dict(zip(names, np.array(rows).mean(0).tolist(), strict=True))
 
 

@@ -14,6 +14,7 @@ from laminar_torch.experiments.subject import Subject
 from laminar_torch.experiments.synchrony.paper import (
     FLAT,
     IN_STEP,
+    LEAST_AMPLITUDE,
     NO_BIPOLES,
     PAPER,
     STARTS,
@@ -98,18 +99,21 @@ def real_contour(subject: Subject) -> Measurement:
     ),
     Claim(
         "The cells of that illusory contour oscillate in synchrony with the rest.",
-        [above("gap / driven", FILLED), above("synchrony of gap with flanks", IN_STEP)],
+        [
+            above("synchrony of gap with flanks", IN_STEP),
+            above("gap / driven", FILLED),
+            above("amplitude in the gap", LEAST_AMPLITUDE, size=True),
+        ],
         UNCOUPLED,
         figure=6,
         plots=["traces"],
-        also=["amplitude in the gap"],
         note=f"{SEARCHED} The oscillation there is a small ripple.",
     ),
     Claim(
         "Without bipoles the gap's activity fades, while its flanks still synchronize.",
         [
-            below("gap / driven, no bipoles", FILLED),
             above("flanks' synchrony, no bipoles", IN_STEP),
+            below("gap / driven, no bipoles", FILLED),
         ],
         UNCOUPLED,
         figure=6,
@@ -152,7 +156,7 @@ def illusory_contour(subject: Subject) -> Measurement:
 @PAPER.experiment(
     Claim(
         "Groupings form inward between two inducers, but not outward from one.",
-        [above("inward / driven", FILLED), below("outward / driven", 0.1)],
+        [below("outward / driven", 0.1), above("inward / driven", FILLED)],
         changed("no floor under layer 2/3's inhibition, as printed", {"layer23.floor": 0}),
         note=SEARCHED,
     )
@@ -174,7 +178,7 @@ def bipole(subject: Subject) -> Measurement:
 
 
 def _sensitive(measure: str) -> list[Any]:
-    return [above(f"least rise of {measure}", 0), above(f"{measure}, strongest / weakest", 1.25)]
+    return [above(f"least rise of {measure}", FLAT), above(f"{measure}, strongest / weakest", 1.25)]
 
 
 _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")

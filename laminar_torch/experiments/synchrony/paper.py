@@ -13,14 +13,20 @@ from laminar_torch.errors import DivergenceError
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import changed
 from laminar_torch.experiments.exhibits import Traces
+from laminar_torch.experiments.searches import declared
 from laminar_torch.experiments.subject import NotRun, Subject
 
 PAPER = Paper(
-    "synchrony", "Yazdanbakhsh & Grossberg (2004)", "synchrony", printed="synchrony_printed"
+    "synchrony",
+    "Yazdanbakhsh & Grossberg (2004)",
+    "synchrony",
+    printed="synchrony_printed",
+    searches=declared("synchrony"),
 )
 STARTS = 10
 NO_BIPOLES = {"layer23.horizontal_gain": 0, "layer6.layer23_gain": 0}
 IN_STEP = 0.8  # the least synchrony of cells that oscillate together
+LEAST_AMPLITUDE = 0.01  # of an oscillation that a figure could show
 FLAT = 1e-5  # activities lie within ±1, so a smaller swing is no oscillation
 
 

@@ -18,6 +18,7 @@ from laminar_torch.experiments.subject import Subject
 from laminar_torch.experiments.synchrony.paper import (
     FLAT,
     IN_STEP,
+    LEAST_AMPLITUDE,
     NO_BIPOLES,
     PAPER,
     STARTS,
@@ -51,7 +52,7 @@ AXONAL_DELAYS = 1, 2, 4
     ),
     Claim(
         "They do so within one cycle, to a jitter of 1 to 2 ms.",
-        [above("synchrony of layer 4", IN_STEP), below(FIRST, JITTER["last"])],
+        [below(FIRST, JITTER["last"]), above("synchrony of layer 4", IN_STEP)],
         UNCOUPLED,
         figure=3,
         plots=["jitter"],
@@ -103,6 +104,16 @@ def _from_random_phases(model: Any, subject: Subject, strength: float | None = N
     return simulate(model, lgn.expand(STARTS, 1, 1, -1), start)
 
 
+def _in_windows(course: Tensor, steps: float) -> list[float]:
+    """The median start's synchrony."""
+    windows = (each for each in course[:, 1:].split(max(round(steps), 3), 1) if each.shape[1] > 2)
+    return [float(np.median([analysis.synchrony(each, FLAT) for each in w])) for w in windows]
+
+
+def _until_in_step(windows: list[float]) -> float:
+    return next((n for n, each in enumerate(windows) if each > IN_STEP), math.nan)
+
+
 @PAPER.experiment(
     Claim(
         "The ring also synchronizes from random phases of its own cycle.",
@@ -121,17 +132,12 @@ def _from_random_phases(model: Any, subject: Subject, strength: float | None = N
 def random_phases(subject: Subject) -> Measurement:
     """Our harder start. Layer 4's synchrony in windows of 20 ms, as the median of ten starts."""
     result = _from_random_phases(subject.model, subject)
-    windows = result.layer4[:, 1:].split(max(round(20 / result.dt), 3), 1)
-    course = [
-        np.median([analysis.synchrony(each, FLAT) for each in w]) for w in windows if w.shape[1] > 2
-    ]
+    course = _in_windows(result.layer4, 20 / result.dt)
     times = 20 * np.arange(len(course)) + 10
     values = {
         "synchrony at the end": course[-1],
         "synchrony in the second cycle": course[min(1, len(course) - 1)],
-        "ms until synchrony": next(
-            (t for t, s in zip(times, course, strict=True) if s > IN_STEP), math.nan
-        ),
+        "ms until synchrony": 20 * _until_in_step(course) + 10,
     }
     plots: dict[str, Exhibit] = {
         "synchrony": Plot("ms", "synchrony", [Curve("layer 4", times, course)], threshold=IN_STEP),
@@ -173,7 +179,7 @@ def _layer4_under(model: Any, lgn: float, layer6: Tensor) -> float:
 @PAPER.experiment(
     Claim(
         "Layer 6 alone excites layer 4, but cannot fire it strongly.",
-        [above("layer 6 alone / LGN alone", 0.01), below("layer 6 alone / LGN alone", 0.25)],
+        [below("layer 6 alone / LGN alone", 0.25), above("layer 6 alone / LGN alone", 0.01)],
         changed("layer 6 as strong as the LGN", {"layer4.layer6_gain": 5}),
         figure=4,
     ),
@@ -209,29 +215,36 @@ def modulation(subject: Subject) -> Measurement:
 
 @PAPER.experiment(
     Claim(
-        "With no input at all, the bipole cells of layer 2/3 synchronize.",
+        "With no input at all, the bipole cells of layer 2/3 synchronize fast.",
         [
-            above("synchrony", IN_STEP),
             above("synchrony from random phases", IN_STEP),
-            above("amplitude", 0.01, size=True),
+            above("synchrony", IN_STEP),
+            above("amplitude", LEAST_AMPLITUDE, size=True),
+            below("cycles until synchrony", 2, size=True),
         ],
         UNCOUPLED,
         figure=5,
-        also=["frequency, Hz"],
+        also=["ms until synchrony", "frequency, Hz"],
     )
 )
 def no_input(subject: Subject) -> Measurement:
     """Layer 2/3, for three times as long, since this rhythm is slow. The paper's start puts even
-    uncoupled cells nearly in step, so the ring must also synchronize from random phases.
+    uncoupled cells nearly in step, so the ring must also synchronize from random phases. Its time
+    is that until the first whole cycle in which the median start is in step.
     """
     longer = {"duration": 3 * subject.model.params.duration}
     dark = run(subject, strength=0, parameters=longer)
     scrambled = _from_random_phases(subject.model.with_parameters(longer), subject, 0)
+    rate = hertz(dark.layer23, dark.dt)
+    period = 1000 / rate if rate > 0 else longer["duration"]
+    cycles = _until_in_step(_in_windows(scrambled.layer23, period / dark.dt))
     values = {
+        "cycles until synchrony": cycles,
+        "ms until synchrony": cycles * period,
         "synchrony from random phases": synchrony(late(scrambled.layer23)),
         "synchrony": synchrony(late(dark.layer23)),
         "amplitude": mean_of(analysis.amplitude, late(dark.layer23)),
-        "frequency, Hz": hertz(dark.layer23, dark.dt),
+        "frequency, Hz": rate,
     }
     traces = dark.traces("activity of all 40 cells", {"layer 2/3": dark.layer23}, ms=600)
     return Measurement(values, {"traces": traces})

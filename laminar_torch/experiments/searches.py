@@ -1,0 +1,40 @@
+"""What was chosen with which claims in view, as `data/searched/` declares it."""
+
+import tomllib
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from laminar_torch.system.resources import SEARCHED
+
+PERTURBATION = 0.1
+
+
+class Search(NamedTuple):
+    """Values that were chosen while looking at some claims, which are therefore fitted."""
+
+    how: str
+    # Each is an experiment's name, for all of its claims, or "name: the start of one's text".
+    claims: Sequence[str]
+    parameters: Sequence[str] = ()  # the model's keys, and `data.KEY`; none if it chose a protocol
+    presets: Sequence[str] = ()  # the checkpoints that have those values; by default all
+
+    def names(self, experiment: str, text: str) -> bool:
+        pairs = (each.partition(": ") for each in self.claims)
+        return any(experiment == name and text.startswith(start) for name, _, start in pairs)
+
+
+def declared(paper: str) -> tuple[Search, ...]:
+    entries = tomllib.loads((SEARCHED / f"{paper}.toml").read_text(encoding="utf-8"))
+    return tuple(
+        Search(each["how"], *(tuple(each.get(key, ())) for key in Search._fields[1:]))
+        for each in entries["search"]
+    )
+
+
+def random_factors(keys: Iterable[str], seed: int) -> dict[str, float]:
+    """One for each key, uniform within `PERTURBATION` of 1, whatever the other keys are."""
+    draws = {key: np.random.default_rng((seed, zlib.crc32(key.encode()))) for key in keys}
+    return {key: round(1 + PERTURBATION * each.uniform(-1, 1), 4) for key, each in draws.items()}
