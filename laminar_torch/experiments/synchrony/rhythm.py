@@ -39,6 +39,7 @@ from laminar_torch.models.synchrony.model import POPULATIONS
 JITTER = published("synchrony")["jitter"]
 FIRST, GROWTH = "jitter at the first peak, ms", "jitter, last cycle / first"
 AXONAL_DELAYS = 1, 2, 4
+CYCLE = 20  # ms, of a gamma rhythm
 
 
 @PAPER.experiment(
@@ -104,14 +105,17 @@ def _from_random_phases(model: Any, subject: Subject, strength: float | None = N
     return simulate(model, lgn.expand(STARTS, 1, 1, -1), start)
 
 
-def _in_windows(course: Tensor, steps: float) -> list[float]:
+def _in_windows(course: Tensor, dt: float) -> list[float]:
     """The median start's synchrony."""
-    windows = (each for each in course[:, 1:].split(max(round(steps), 3), 1) if each.shape[1] > 2)
-    return [float(np.median([analysis.synchrony(each, FLAT) for each in w])) for w in windows]
+    parts = (
+        each for each in course[:, 1:].split(max(round(CYCLE / dt), 3), 1) if each.shape[1] > 2
+    )
+    return [float(np.median([analysis.synchrony(each, FLAT) for each in w])) for w in parts]
 
 
 def _until_in_step(windows: list[float]) -> float:
-    return next((n for n, each in enumerate(windows) if each > IN_STEP), math.nan)
+    """The middle of the first window that is in step, in ms."""
+    return next((CYCLE * (n + 0.5) for n, each in enumerate(windows) if each > IN_STEP), math.nan)
 
 
 @PAPER.experiment(
@@ -132,12 +136,12 @@ def _until_in_step(windows: list[float]) -> float:
 def random_phases(subject: Subject) -> Measurement:
     """Our harder start. Layer 4's synchrony in windows of 20 ms, as the median of ten starts."""
     result = _from_random_phases(subject.model, subject)
-    course = _in_windows(result.layer4, 20 / result.dt)
-    times = 20 * np.arange(len(course)) + 10
+    course = _in_windows(result.layer4, result.dt)
+    times = CYCLE * (np.arange(len(course)) + 0.5)
     values = {
         "synchrony at the end": course[-1],
         "synchrony in the second cycle": course[min(1, len(course) - 1)],
-        "ms until synchrony": 20 * _until_in_step(course) + 10,
+        "ms until synchrony": _until_in_step(course),
     }
     plots: dict[str, Exhibit] = {
         "synchrony": Plot("ms", "synchrony", [Curve("layer 4", times, course)], threshold=IN_STEP),
@@ -220,31 +224,27 @@ def modulation(subject: Subject) -> Measurement:
             above("synchrony from random phases", IN_STEP),
             above("synchrony", IN_STEP),
             above("amplitude", LEAST_AMPLITUDE, size=True),
-            below("cycles until synchrony", 2, size=True),
+            below("ms until synchrony", 2 * CYCLE, size=True),
         ],
         UNCOUPLED,
         figure=5,
-        also=["ms until synchrony", "frequency, Hz"],
+        also=["frequency, Hz"],
     )
 )
 def no_input(subject: Subject) -> Measurement:
     """Layer 2/3, for three times as long, since this rhythm is slow. The paper's start puts even
-    uncoupled cells nearly in step, so the ring must also synchronize from random phases. Its time
-    is that until the first whole cycle in which the median start is in step.
+    uncoupled cells nearly in step, so the ring must also synchronize from random phases. Fast is
+    within one gamma cycle, as for the whole ring.
     """
     longer = {"duration": 3 * subject.model.params.duration}
     dark = run(subject, strength=0, parameters=longer)
     scrambled = _from_random_phases(subject.model.with_parameters(longer), subject, 0)
-    rate = hertz(dark.layer23, dark.dt)
-    period = 1000 / rate if rate > 0 else longer["duration"]
-    cycles = _until_in_step(_in_windows(scrambled.layer23, period / dark.dt))
     values = {
-        "cycles until synchrony": cycles,
-        "ms until synchrony": cycles * period,
+        "ms until synchrony": _until_in_step(_in_windows(scrambled.layer23, dark.dt)),
         "synchrony from random phases": synchrony(late(scrambled.layer23)),
         "synchrony": synchrony(late(dark.layer23)),
         "amplitude": mean_of(analysis.amplitude, late(dark.layer23)),
-        "frequency, Hz": rate,
+        "frequency, Hz": hertz(dark.layer23, dark.dt),
     }
     traces = dark.traces("activity of all 40 cells", {"layer 2/3": dark.layer23}, ms=600)
     return Measurement(values, {"traces": traces})
