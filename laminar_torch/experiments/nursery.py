@@ -37,6 +37,10 @@ class Candidate(NamedTuple):
     folder: Path
 
 
+def _code() -> list[str]:
+    return list(code_digests(loaded_plugins()).values())
+
+
 @dataclasses.dataclass(frozen=True)
 class Nursery:
     """Develops models afresh, and keeps each in `folder` so that it is developed only once."""
@@ -45,6 +49,7 @@ class Nursery:
     execution: Execution
     fraction: float | None = None
     developed: list[Checkpoint] = dataclasses.field(default_factory=list)  # the latest
+    code: list[str] = dataclasses.field(default_factory=_code)  # it may be edited during a run
 
     def subjects(
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: range
@@ -57,9 +62,10 @@ class Nursery:
         self, experiment: Experiment, saved: Checkpoint, overrides: Mapping[str, Any], seeds: range
     ) -> list[Candidate]:
         """The same, each with its own random changes of all that was searched for the model."""
-        keys = sorted({key for each in experiment.searches() for key in each.parameters})
-        factors = {seed: random_factors(keys, seed) for seed in seeds if keys}
-        makers = self._makers(experiment.paper, saved, overrides, factors) if keys else []
+        factors = {seed: random_factors(experiment.searches(), seed) for seed in seeds}
+        if not any(factors.values()):
+            return []
+        makers = self._makers(experiment.paper, saved, overrides, factors)
         return [
             self._candidate(make, saved, overrides, *each)
             for make, each in zip(makers, factors.items(), strict=True)
@@ -79,7 +85,7 @@ class Nursery:
 
     def _candidate(self, make: Callable[[], Subject], saved: Checkpoint, *more: Any) -> Candidate:
         how = self.fraction, self.execution.backend, self.execution.trainer.accelerator
-        name = _digest(_code(), sha256(saved.path), how, *more)
+        name = _digest(self.code, sha256(saved.path), how, *more)
         return Candidate(make, self.folder / "measured" / name)
 
     def _makers(
@@ -94,11 +100,8 @@ class Nursery:
         if saved.weights and paper.developed_from is None:
             asked = [Regrowth(ORIGIN, seed=seed, factors=own) for seed, own in factors.items()]
             grown = self.develop(saved._replace(parameters=to_plain(params)), asked)
-            # An override of a rescaled parameter is already in the grown model, rescaled.
             return [
-                functools.partial(
-                    _subject, each, {k: overrides[k] for k in overrides.keys() - own}, seed
-                )
+                functools.partial(_subject, each, _rescaled(overrides, params, own), seed)
                 for each, (seed, own) in zip(grown, factors.items(), strict=True)
             ]
         changes = {n: {**overrides, **rescaled_values(params, own)} for n, own in factors.items()}
@@ -119,7 +122,7 @@ class Nursery:
 
         plans = [dataclasses.replace(each, fraction=self.fraction).of(like) for each in asked]
         init = plans[0][1]
-        deciding = _code(), init and (init.origin, read_training(like)[1].init_sha256)
+        deciding = self.code, init and (init.origin, read_training(like)[1].init_sha256)
         seeded = (development for development, _ in plans)
         named = {f"{e.stage.name}_seed{e.seed}_{_digest(to_plain(e), deciding)}": e for e in seeded}
         home, sources = self.folder / "ensembles" / _digest(*named), Sources()
@@ -160,6 +163,11 @@ class Nursery:
             )
 
 
+def _rescaled(overrides: Mapping[str, Any], params: Any, factors: Mapping[str, float]) -> Any:
+    own = {key: factors[key] for key in overrides.keys() & factors.keys()}
+    return {**overrides, **rescaled_values(params, own)}
+
+
 def _subject(
     grown: Checkpoint, overrides: Mapping[str, Any] | None = None, seed: int = 0
 ) -> Subject:
@@ -167,10 +175,6 @@ def _subject(
     if record.failure:
         raise DivergenceError(f"seed {development.seed}: {record.failure['error']}")
     return Subject.of(grown, overrides, seed)
-
-
-def _code() -> list[str]:
-    return list(code_digests(loaded_plugins()).values())
 
 
 def _digest(*deciding: Any) -> str:

@@ -20,6 +20,7 @@ class Search(NamedTuple):
     claims: Sequence[str]
     parameters: Sequence[str] = ()  # the model's keys, and `data.KEY`; none if it chose a protocol
     presets: Sequence[str] = ()  # the checkpoints that have those values; by default all
+    as_one: bool = False  # its parameters are one choice, so they are perturbed by one factor
 
     def names(self, experiment: str, text: str) -> bool:
         pairs = (each.partition(": ") for each in self.claims)
@@ -28,13 +29,11 @@ class Search(NamedTuple):
 
 def declared(paper: str) -> tuple[Search, ...]:
     entries = tomllib.loads((SEARCHED / f"{paper}.toml").read_text(encoding="utf-8"))
-    return tuple(
-        Search(each["how"], *(tuple(each.get(key, ())) for key in Search._fields[1:]))
-        for each in entries["search"]
-    )
+    return tuple(Search(**each) for each in entries["search"])
 
 
-def random_factors(keys: Iterable[str], seed: int) -> dict[str, float]:
-    """One for each key, uniform within `PERTURBATION` of 1, whatever the other keys are."""
-    draws = {key: np.random.default_rng((seed, zlib.crc32(key.encode()))) for key in keys}
+def random_factors(searches: Iterable[Search], seed: int) -> dict[str, float]:
+    """One for each searched key, uniform within `PERTURBATION` of 1, whatever the others are."""
+    leads = {k: s.parameters[0] if s.as_one else k for s in searches for k in s.parameters}
+    draws = {k: np.random.default_rng((seed, zlib.crc32(leads[k].encode()))) for k in sorted(leads)}
     return {key: round(1 + PERTURBATION * each.uniform(-1, 1), 4) for key, each in draws.items()}

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from laminar_torch.system.plugins import plugin_file
+from laminar_torch.system.resources import PRETRAINED, PUBLISHED
 
 _PACKAGE = Path(__file__).parents[1]
 _ONLY_PRESENT_RESULTS = "cli", "reporting"
@@ -20,6 +21,7 @@ def code_digests(plugins: Iterable[str]) -> dict[str, str]:
         for path in _PACKAGE.rglob("*.py")
         if path.relative_to(_PACKAGE).parts[0] not in _ONLY_PRESENT_RESULTS
     ]
+    own += [*PUBLISHED.glob("*.toml"), *PRETRAINED.glob("*.ckpt")]  # they hold stimuli and stages
     files = {"laminar-torch": own} | {name: list(_sources(name)) for name in plugins}
     return {name: _digest(paths) for name, paths in files.items()}
 

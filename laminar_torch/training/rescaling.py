@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from laminar_torch.errors import InputError, unknown
@@ -51,16 +52,17 @@ def _rescaled_phase(phase: Phase, params: Any, factors: Mapping[str, float]) -> 
 def _rescaled(
     values: Mapping[str, Any], factors: Mapping[str, float], check: Callable[[dict[str, Any]], Any]
 ) -> dict[str, Any]:
-    """Switches and counts stay. A value that would leave its range moves as far the other way."""
+    """Switches and counts stay. Values that would leave their range move as far the other way.
+
+    Those that share a factor move together, as the two ends of a range must.
+    """
+    keys = sorted(k for k in values.keys() & factors.keys() if type(values[k]) in (int, float))
     changed = {}
-    for key in sorted(values.keys() & factors.keys()):
-        if type(values[key]) not in (int, float):
-            continue
-        for factor in (factors[key], 2 - factors[key]):
-            try:
-                check({key: values[key] * factor})
-            except InputError:
-                continue
-            changed[key] = values[key] * factor
-            break
+    for asked in dict.fromkeys(factors[key] for key in keys):
+        for factor in (asked, 2 - asked):
+            change = {key: values[key] * factor for key in keys if factors[key] == asked}
+            with suppress(InputError):
+                check(change)
+                changed |= change
+                break
     return changed

@@ -86,7 +86,7 @@ WIDER = 1.5
 
 @PAPER.experiment(
     Claim(
-        "The columns are about as wide as the local excitation and inhibition reach.",
+        "The columns' width follows the reach of the local excitation and inhibition.",
         [
             above("width, wider reach / usual", 1.1),
             above(_INDEX, SEGREGATED),

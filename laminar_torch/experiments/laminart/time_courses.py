@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from laminar_torch.experiments.claims import Claim, above, below
-from laminar_torch.experiments.controls import cut
+from laminar_torch.experiments.controls import Sham, cut, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
 from laminar_torch.experiments.laminart.paper import (
     NO_DISYNAPTIC,
@@ -74,6 +74,7 @@ def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None =
             [
                 above(f"{layer}: least advance of the peak", 0),
                 above(f"{layer}: least final rise", 0),
+                below(f"{layer}: latest peak", EDGE_TIME),
             ],
             control,
             figure=11,
@@ -107,6 +108,7 @@ def edge_dynamics(subject: Subject) -> Measurement:
     for layer, courses in on_edge.items():
         peaks = [-peak_time(times, course) for course in courses.T]
         values[f"{layer}: least advance of the peak"] = least_rise(peaks)
+        values[f"{layer}: latest peak"] = -min(peaks)
         values[f"{layer}: least final rise"] = least_rise(courses[-1])
     plots = {
         "layer4": _by_contrast(times, on_edge["layer 4"], "layer 4"),
@@ -132,8 +134,8 @@ def edge_dynamics(subject: Subject) -> Measurement:
     ),
     Claim(
         "Contrast sets the illusory contour's rise time and its final level.",
-        [above("least final rise", 0), above("least advance of the rise", 0)],
-        NO_HORIZONTAL,
+        [above("least advance of the rise", 0), above("least final rise", 0)],
+        sham("the middle contrast in place of the other two"),
         figure=12,
         plots=["between_edges"],
     ),
@@ -147,7 +149,8 @@ def edge_dynamics(subject: Subject) -> Measurement:
 )
 def gap_dynamics(subject: Subject) -> Measurement:
     """The cells midway between two edges (case 2), and as far from a single edge (case 3)."""
-    times, layer4, layer23 = _record(subject.model, CONTRASTS)
+    contrasts = CONTRASTS[1:2] * 3 if isinstance(subject, Sham) else CONTRASTS
+    times, layer4, layer23 = _record(subject.model, contrasts)
     threshold = subject.model.layer23.params.threshold
     between, beside = layer23[:, :, *FIGURE.gap], layer23[:, :, *FIGURE.one_sided]
     unfed = np.maximum(layer4[:, :, *FIGURE.gap], layer4[:, :, *FIGURE.one_sided])

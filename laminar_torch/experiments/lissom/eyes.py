@@ -14,6 +14,7 @@ from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.paper import (
     CONTROL_IMAGES,
+    NO_NEIGHBOURS,
     PAPER,
     PUBLISHED,
     UNLEARNED_INHIBITION,
@@ -70,8 +71,8 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
     ),
     Claim(
         "Alternating patches of ocular dominance cover the map.",
-        [above("monocular share of the rarer eye", 0.1), above("neighbour correlation", 0.5)],
-        SAME_IMAGES,
+        [above("neighbour correlation", 0.5), above("monocular share of the rarer eye", 0.1)],
+        NO_NEIGHBOURS,
         figure=5,
         plots=["map"],
     ),
@@ -85,7 +86,7 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
     Claim(
         "A binocular cell's come from both eyes' areas.",
         [
-            above("own-eye share / flat, monocular", 1.15),
+            above("own-eye share, monocular / binocular", 1.15),
             below("own-eye share / flat, binocular", 1.15),
         ],
         UNLEARNED_INHIBITION,
@@ -109,6 +110,9 @@ def strabismus(subject: Subject) -> Measurement:
         "own-eye share / flat, monocular": _own_eye(model, dominance, strength > MONOCULAR),
         "own-eye share / flat, binocular": _own_eye(model, dominance, strength < 0.15),
     }
+    values["own-eye share, monocular / binocular"] = ratio(
+        *(values[f"own-eye share / flat, {kind}"] for kind in ("monocular", "binocular"))
+    )
     eyes = torch.stack([0.5 + dominance / 2, torch.full_like(dominance, 0.5), 0.5 - dominance / 2])
     pictures = {"left eye white": map_pictures.grey_picture(dominance, -1, 1)}
     middle = torch.zeros_like(dominance, dtype=torch.bool)

@@ -124,7 +124,7 @@ WIDER = 4
 
 @PAPER.experiment(
     Claim(
-        "The map is similar in structure to those of animals.",
+        "The map repeats in columns, with as many pinwheels in each as animals have.",
         [
             above("column spacing / inhibitory radius", 0.5),
             near("pinwheel density", sum(ANIMALS.values()) / len(ANIMALS), 0.1),
@@ -189,7 +189,7 @@ def _alignment(inputs: Inputs, preference: Tensor) -> float:
     Claim(
         "Unselective cells, as at pinwheel centres, connect to all orientations.",
         [
-            above("like share / that of flat weights", 1.2),
+            above("like share, tuned / unselective", 1.2),
             below("like share of unselective cells / flat", 1.2),
         ],
         UNLEARNED_INHIBITION,
@@ -229,6 +229,9 @@ def lateral_connections(subject: Subject) -> Measurement:
             [_alignment(each, preference) for each in inputs["tuned"]]
         ).mean(),
     }
+    values["like share, tuned / unselective"] = ratio(
+        *(ratio(*share(name, 0, 30)) for name in groups)
+    )
     bins = range(0, 90, 15)
     curves = [
         Curve(n, [b + 7.5 for b in bins], [ratio(*share(n, b, b + 15)) for b in bins])

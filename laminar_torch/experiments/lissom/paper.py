@@ -55,6 +55,14 @@ def _unlearned_inhibition(subject: Subject) -> Subject:
 
 
 UNLEARNED_INHIBITION = replaced("random lateral inhibitory weights", _unlearned_inhibition)
+NO_NEIGHBOURS = replaced(
+    f"developed on {CONTROL_IMAGES:,} images, with each cell exciting only itself",
+    lambda subject: subject.regrown(
+        parameters={"excitatory.radius": 0.5},
+        unscheduled=["excitatory_radius"],
+        images=CONTROL_IMAGES,
+    ),
+)
 ROUND_SPOTS = replaced(
     f"developed on {CONTROL_IMAGES:,} round spots",
     lambda subject: subject.regrown(stimulus={"name": "spots"}, images=CONTROL_IMAGES),

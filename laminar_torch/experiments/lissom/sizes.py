@@ -8,10 +8,11 @@ from torch import Tensor
 from laminar_torch import analysis, stimuli
 from laminar_torch.analysis import map_pictures
 from laminar_torch.experiments.claims import Claim, above, below
-from laminar_torch.experiments.controls import replaced
+from laminar_torch.experiments.controls import Sham, replaced, sham
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.paper import (
     CONTROL_IMAGES,
+    NO_NEIGHBOURS,
     PAPER,
     UNLEARNED_INHIBITION,
     retina_size,
@@ -52,11 +53,11 @@ def _stimuli(model: Any) -> dict[str, Tensor]:
     Claim(
         "Size preference is organized in connected, intertwined patches.",
         [
-            above(VARIETY, 1.5),
             above("neighbour correlation", 0.5),
+            above(VARIETY, 1.5),
             below("patch period / inner side", 0.67),
         ],
-        ONE_WIDTH,
+        NO_NEIGHBOURS,
         figure=7,
         plots=["map"],
     ),
@@ -123,19 +124,22 @@ SMALLER = (12, 16, 24, 32)
 @PAPER.experiment(
     Claim(
         "Size columns appear only above a threshold ratio of cortex to retina.",
-        [above("variety of this model", 1.5), below("variety at a ratio of 1 or less", 1.5)],
-        ONE_WIDTH,
+        [below("variety at a ratio of 1 or less", 1.5), above("variety of this model", 1.5)],
+        sham("the same short development, with each cortex at the full size"),
         figure=7,
     ),
     checkpoint="lissom_size",
 )
 def size_threshold(subject: Subject) -> Measurement:
     """The same stage on smaller cortices, for 10,000 images. Variety is as for Fig. 6."""
-    smaller = [
-        subject.regrown(parameters={"size": size}, images=CONTROL_IMAGES).model for size in SMALLER
-    ]
-    models = [*smaller, subject.model]
-    ratios = torch.tensor([min(each.params.cortex_shape) / each.params.retina for each in models])
+    if isinstance(subject, Sham):
+        smaller = [subject.regrown(images=CONTROL_IMAGES).model] * len(SMALLER)
+    else:
+        smaller = [
+            subject.regrown(parameters={"size": n}, images=CONTROL_IMAGES).model for n in SMALLER
+        ]
+    models, params = [*smaller, subject.model], subject.model.params
+    ratios = torch.tensor([*SMALLER, min(params.cortex_shape)]) / params.retina
     variety = torch.tensor([_variety(analysis.size_preference(m, widths=WIDTHS)) for m in models])
     values = {
         "variety at a ratio of 1 or less": variety[:-1][ratios[:-1] <= 1].max(),

@@ -87,8 +87,9 @@ def scores(shown: Shown) -> dict[str, float]:
             analysis.synchrony(activity[:, [*each]])
             for each in itertools.combinations(range(len(areas)), 2)
         ]
-        segmented = within > WITHIN and between < BETWEEN
-        rows.append((within, between, max(pairs, default=np.nan), segmented, outside))
+        worst = max(pairs, default=np.nan)
+        segmented = within > WITHIN and between < BETWEEN and worst < 0
+        rows.append((within, between, worst, segmented, outside))
     names = (
         "within",
         "between",

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from laminar_torch import analysis
 from laminar_torch.experiments.claims import Claim, above, below
-from laminar_torch.experiments.controls import cut
+from laminar_torch.experiments.controls import Sham, cut, sham
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Plot
 from laminar_torch.experiments.measures import least_rise, ratio
 from laminar_torch.experiments.subject import Subject
@@ -112,10 +112,10 @@ def real_contour(subject: Subject) -> Measurement:
     Claim(
         "Without bipoles the gap's activity fades, while its flanks still synchronize.",
         [
-            above("flanks' synchrony, no bipoles", IN_STEP),
             below("gap / driven, no bipoles", FILLED),
+            above("flanks' synchrony, no bipoles", IN_STEP),
         ],
-        UNCOUPLED,
+        sham("the bipole connections left in"),
         figure=6,
         plots=["profile"],
     ),
@@ -125,7 +125,10 @@ def illusory_contour(subject: Subject) -> Measurement:
     one outside it, in the worst of ten starts.
     """
     inside, outside = gap(subject.model), _flanks(subject.model)
-    whole, plain = run(subject, gapped=True), run(subject, gapped=True, parameters=NO_BIPOLES)
+    if isinstance(subject, Sham):
+        whole = plain = run(subject.origin, gapped=True)
+    else:
+        whole, plain = run(subject, gapped=True), run(subject, gapped=True, parameters=NO_BIPOLES)
     levels, ending = (
         {"layer 2/3": _level(whole.layer23), "no bipoles": _level(plain.layer23)},
         late(whole.layer23),

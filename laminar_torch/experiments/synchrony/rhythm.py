@@ -60,7 +60,7 @@ CYCLE = 20  # ms, of a gamma rhythm
     ),
     Claim(
         "That jitter then grows a little, from about 1 ms to 2.",
-        [above("synchrony of layer 4", IN_STEP), above(GROWTH, 1), near(FIRST, JITTER["first"])],
+        [above(GROWTH, 1), above("synchrony of layer 4", IN_STEP), near(FIRST, JITTER["first"])],
         UNCOUPLED,
         figure=3,
         plots=["jitter"],
