@@ -58,7 +58,7 @@ UNLEARNED_INHIBITION = replaced("random lateral inhibitory weights", _unlearned_
 NO_NEIGHBOURS = replaced(
     f"developed on {CONTROL_IMAGES:,} images, with each cell exciting only itself",
     lambda subject: subject.regrown(
-        parameters={"excitatory.radius": 0.5},
+        parameters={"excitatory.radius": 0.5, "excitatory.least_radius": 0.5},
         unscheduled=["excitatory_radius"],
         images=CONTROL_IMAGES,
     ),
