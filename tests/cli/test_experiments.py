@@ -7,6 +7,8 @@ import pytest
 
 import laminar_torch as lt
 from laminar_torch.cli import fit_attention
+from laminar_torch.experiments import trials
+from laminar_torch.experiments.searches import declared, random_factors
 from laminar_torch.stimuli.figures import gap_figure
 
 SUPPORT = "experiment=laminart.support_ratio"
@@ -21,7 +23,7 @@ def test_a_report_s_files_and_its_command_redraws_it(cli):
     code, output, _ = cli(
         "evaluate", SUPPORT, "out=a", "overlay=my data.csv", "model.lgn.speed=0.3"
     )
-    assert code == 0 and "of 2 reproduced" in output
+    assert code == 0 and "0 predicted, 0 fitted, 2 missed" in output
     row = results("a")[0]
     assert row.keys() >= {
         "experiment",
@@ -52,6 +54,35 @@ def test_seeds_develop_once_and_feed_both_papers(cli):
     assert "Developing" not in cli("evaluate", SUPPORT, "seeds=2", "fraction=0.08", "out=o")[1]
 
 
+def test_perturbed_models_are_kept_and_leave_the_verdict_alone(cli, monkeypatch):
+    request = "experiment=synchrony.bipole", "first_seed=7"
+    assert cli("evaluate", *request, "out=a")[0] == 0
+    assert cli("evaluate", *request, "perturbed=2", "out=b")[0] == 0
+    (plain,), (row,) = results("a"), results("b")
+    assert plain["perturbed"] == [] and (row["seeds"], row["status"]) == (plain["seeds"], "fitted")
+    assert (
+        len({each["measured"]["inward / driven"] for each in row["seeds"] + row["perturbed"]}) == 3
+    )
+    monkeypatch.setattr(trials, "judge", None)
+    assert cli("evaluate", request[0], "first_seed=8", "perturbed=1", "out=b")[0] == 0
+    assert results("b")[0]["perturbed"] == row["perturbed"][1:]
+
+
+def test_a_perturbed_model_develops_under_its_changed_values(cli):
+    request = "experiment=slissom.ordered_map", "model.excitatory.gain=3", "fraction=0.01"
+    assert cli("evaluate", *request, "seeds=1", "perturbed=1", "first_seed=5", "out=o")[0] == 0
+    grown = [lt.checkpoint.read(folder) for folder in Path("o/seeds").glob("slissom_seed5_*")]
+    factor = random_factors(declared("slissom"), 5)["excitatory.gain"]
+    gains = sorted(each.build().params.excitatory.gain for each in grown)
+    assert factor != 1 and gains == pytest.approx(sorted([3, 3 * factor]))
+
+
+def test_the_printed_model_s_results_are_not_fitted(cli):
+    for name, is_fitted in (("layer23", True), ("layer23_printed", False)):
+        assert cli("evaluate", "experiment=laminart.gap_dynamics", f"ckpt={name}", "out=o")[0] == 0
+        assert bool(results("o")[1]["fitted_by"]) is is_fitted
+
+
 def test_a_checkpoint_without_a_history_leaves_development_not_run(cli, adult):
     lt.save(adult, "bare.ckpt")
     assert cli("evaluate", "experiment=laminart.clustering", "ckpt=bare.ckpt", "out=o")[0] == 0
@@ -67,6 +98,8 @@ def test_a_checkpoint_without_a_history_leaves_development_not_run(cli, adult):
         (["experiment=attention", "ckpt=layer23"], "holds the model 'laminart'"),
         (["experiment=all", "model.layer23.treshold=1"], "model.layer23.threshold"),
         (["experiment=all", "seeds=0"], "seeds=0"),
+        (["experiment=all", "perturbed=0"], "perturbed=0"),
+        (["experiment=all", "seeds=1", "first_seed=-1"], "first_seed=-1"),
         (["experiment=all", "fraction=0.1"], "add seeds="),
         (["experiment=all", "input=a.png"], "only one"),
         (["experiment=all", "layers=all"], "is for input="),

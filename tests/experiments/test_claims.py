@@ -10,21 +10,34 @@ from laminar_torch.system.resources import PUBLISHED
 
 
 @pytest.mark.parametrize(
-    ("measured", "controls", "fitted", "status"),
+    ("measured", "controls", "status"),
     [
-        ([2, 2.4], [0, math.nan], False, "reproduced"),
-        ([2, 2.4], [0, 0], True, "fitted"),
-        ([2, 3], [0, 0], True, "partial"),
-        ([2, 2, 0], [0, 0, 0], False, "partial"),
-        ([2, 0], [0, 0], False, "not_reproduced"),
-        ([2], [9], False, "not_reproduced"),
-        ([math.nan], [0], True, "not_reproduced"),
-        ([], [], False, "not_run"),
+        ([2, 2.4], [0, 1], "reproduced"),
+        ([2, 3], [0, 0], "partial"),
+        ([2, 2, 0], [0, 0, 0], "partial"),
+        ([2, 0], [0, 0], "not_reproduced"),
+        ([2], [9], "not_reproduced"),
+        ([math.nan], [0], "not_reproduced"),
+        ([], [], "not_run"),
     ],
 )
-def test_status(measured, controls, fitted, status):
-    claim = Claim("It doubles.", [above("x", 1), near("x", 2)], cut("H"), fitted=fitted)
+def test_status(measured, controls, status):
+    claim = Claim("It doubles.", [above("x", 1), near("x", 2)], cut("H"))
     assert claim.status(*([{"x": x} for x in side] for side in (measured, controls))) == status
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "counts"),
+    [(0, 2, True), (0, math.nan, True), (2, 0, False), (math.nan, 0, False), (-math.inf, 0, False)],
+)
+def test_a_control_must_give_a_number_that_misses_the_mechanism_s_check(x, y, counts):
+    claim = Claim("It is so.", [near("y", 2), above("x", 1), above("y", 1)], cut("H"))
+    assert (claim.status_of_one({"x": 2, "y": 2}, {"x": x, "y": y}) == "reproduced") is counts
+
+
+def test_a_control_s_ratio_to_nothing_is_no_number():
+    claim = Claim("It is small.", [below("x", 1)], cut("H"))
+    assert claim.is_missed_by({"x": 2}) and not claim.is_missed_by({"x": ratio(1, 0)})
 
 
 def test_a_claim_needs_an_effect():
@@ -35,8 +48,8 @@ def test_a_claim_needs_an_effect():
 def test_measures():
     assert first_crossing([0, 2, 4], [0, 1, 3], 2) == 3
     assert peak_time(range(6), [-((t - 2.3) ** 2) for t in range(6)]) == pytest.approx(2.3)
-    undefined = ratio(0, 0), first_crossing([0, 1], [0, 1], 2), peak_time(range(4), range(4))
-    assert all(map(math.isnan, undefined))
+    undefined = ratio(0, 0), first_crossing([0, 1], [0, 1], 2)
+    assert all(map(math.isnan, undefined)) and peak_time(range(4), range(4)) == 3
 
 
 @pytest.mark.parametrize("path", list(PUBLISHED.glob("*.toml")), ids=lambda path: path.stem)

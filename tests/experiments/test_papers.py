@@ -2,40 +2,56 @@
 
 import dataclasses
 import json
+import re
 
 import pytest
+import torch
 
 import laminar_torch as lt
 from laminar_torch import checkpoint
+from laminar_torch.cli.results_page import tables
 from laminar_torch.experiments import EXPERIMENTS, Subject
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.experiments.outcomes import run_experiment
 from laminar_torch.reporting.report import write_report
+from laminar_torch.reporting.results import HOLDS, counted
 from tests.conftest import ROOT
 
 DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())
-HOLDS = ("reproduced", "fitted")
 
-
-# These develop further models, or settle on hundreds of images.
+# Their measurement takes seconds, and their control minutes. CI checks the measurement alone.
+SLOW_CONTROL = [
+    "columns.orientation",
+    "columns.feedback",
+    "columns.ocular_dominance",
+    "columns.layer4",
+    "columns.layer6",
+    "columns.removal",
+    "lissom.strabismus",
+    "lissom.size_columns",
+]
+# The measurement itself develops further models, or settles on hundreds of images.
 SLOW = {
-    "strabismus",
-    "normal_vision",
-    "size_columns",
-    "size_threshold",
-    "scotoma",
-    "cortical_lesion",
-    "early_adaptation",
-    "association_field",
-    "completion",
-    "gabor_path",
-    "degraded_outlines",
+    *(each.name for each in select("columns")),
+    "lissom.pinwheel_density",
+    "lissom.normal_vision",
+    "lissom.size_threshold",
+    "lissom.scotoma",
+    "lissom.cortical_lesion",
+    "slissom.early_adaptation",
+    "photos.gabor_path",
+    "photos.degraded_outlines",
 }
 
 
 def case(name):
-    paper, _, experiment = name.partition(".")
-    return pytest.param(name, marks=[pytest.mark.full] * (paper == "columns" or experiment in SLOW))
+    return pytest.param(name, marks=[pytest.mark.full] * (name in {*SLOW, *SLOW_CONTROL}))
+
+
+def documented(experiment):
+    rows = [row for row in DOCUMENTED if row["experiment"] == experiment.name]
+    assert [row["claim"] for row in rows] == [claim.text for claim in experiment.claims]
+    return rows
 
 
 def without_printed(experiment):
@@ -56,18 +72,56 @@ def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
     subject = shipped[experiment.checkpoint]
     weights = checkpoint.weights_of(subject.model)
     verdicts = run_experiment(experiment, [subject]).verdicts
-    documented = [row for row in DOCUMENTED if row["experiment"] == name]
-    assert [row["claim"] for row in documented] == [each.claim.text for each in verdicts]
-    for row, verdict in zip(documented, verdicts, strict=True):
-        assert verdict.status in HOLDS or row["status"] not in HOLDS, row["claim"]
-        assert row["status"] in HOLDS or row["note"], "a miss must say what was tried"
-        if row["status"] != "not_reproduced":
-            # A check that fails with the mechanism too says nothing about the mechanism.
-            (intact,), (broken,) = verdict.measured, verdict.controls
-            held = [c for c in verdict.claim.checks if not c.size and c.passes(intact.values)]
-            assert not all(check.passes(broken.values) for check in held), row["claim"]
-            assert verdict.control_failed
+    for row, verdict in zip(documented(experiment), verdicts, strict=True):
+        assert verdict.status == row["status"] or row["status"] not in HOLDS, row["claim"]
     assert all(value.equal(weights[key]) for key, value in subject.model.state_dict().items())
+
+
+def scrambled(subject):
+    """Each tensor of weights in a random order, in the snapshots too."""
+
+    def shuffle(weights):
+        return {
+            key: each.flatten()[torch.randperm(each.numel())].view_as(each)
+            if key.endswith("weight")
+            else each
+            for key, each in weights.items()
+        }
+
+    (development, record), model = subject.developed(), subject.model.with_parameters({})
+    model.load_state_dict(shuffle(model.state_dict()))
+    snapshots = {phase: shuffle(each) for phase, each in record.snapshots.items()}
+    return Subject(model, 0, (development, dataclasses.replace(record, snapshots=snapshots)))
+
+
+@pytest.mark.parametrize("name", SLOW_CONTROL)
+def test_shipped_weights_pass_the_checks_that_scrambled_ones_miss(name, shipped):
+    experiment = EXPERIMENTS[name]
+    subject = shipped[experiment.checkpoint]
+    with torch.no_grad():
+        intact, broken = (experiment.measure(each).values for each in (subject, scrambled(subject)))
+    for row, claim in zip(documented(experiment), experiment.claims, strict=True):
+        checks = [c for c in claim.checks if not c.size or row["status"] in HOLDS]
+        if row["status"] != "not_reproduced":
+            assert all(check.passes(intact) for check in checks), claim.text
+            assert not claim.effect_exists(broken), claim.text
+
+
+@pytest.mark.parametrize("experiment", select("all"), ids=lambda each: each.name)
+def test_the_results_are_those_of_the_present_claims(experiment):
+    for row, claim in zip(documented(experiment), experiment.claims, strict=True):
+        checks = [(each["measure"], each["accepted"]) for each in row["checks"]]
+        assert checks == [(each.measure, each.accepted) for each in claim.checks]
+        assert (row["note"], row["control_description"]) == (claim.note, claim.control.text)
+        assert bool(row["fitted_by"]) is bool(experiment.fitted_by(claim))
+        assert row["status"] in HOLDS or claim.note, "a miss must give its reason"
+        assert len(re.findall(r"(?<!Fig)(?<!eq)\.( |$)", claim.note)) <= 2, claim.note
+
+
+def test_a_columns_claim_is_predicted_only_if_it_holds_where_nothing_was_searched():
+    rows = [row for each in select("columns") for row in documented(each)]
+    predicted = [row for row in rows if row["status"] == "reproduced"]
+    assert {row["printed"]["status"] for row in predicted} == {"reproduced"}
 
 
 @pytest.mark.parametrize(
@@ -125,6 +179,11 @@ def test_every_figure_has_a_claim(paper, figures):
 
 
 def test_the_results_page_is_generated_from_the_results():
-    from laminar_torch.cli.results_page import tables
-
     assert tables(DOCUMENTED) in (ROOT / "docs/results.md").read_text()
+
+
+@pytest.mark.parametrize("paper", {each.paper.name: None for each in select("all")})
+def test_the_readme_has_each_model_s_counts(paper):
+    counts = counted(row for each in select(paper) for row in documented(each))
+    line = rf"\(docs/{paper}\.md\)[^|\n]*" + "".join(rf"\| {count} " for count in counts)
+    assert re.search(line, (ROOT / "README.md").read_text())

@@ -43,7 +43,8 @@ def test_the_page_stands_alone_and_names_stay_text(cli, browser):
 
     assert "report" in browser.title and browser.get_log("browser") == []
     assert MARKUP in find("h2 + p")[0].text and MARKUP in find("pre")[0].text
-    assert [badge.text for badge in find(".verdicts td:nth-child(3)")] == 3 * ["reproduced"]
+    badges = [badge.text for badge in find(".verdicts td:nth-child(3)")]
+    assert badges == ["reproduced", "reproduced", "fitted"]
     assert len(find("img")) == 7 and all(img.get_property("naturalWidth") for img in find("img"))
     find(".verdicts a")[2].click()
     assert "collinear tops" in find("article:target h3")[0].text
