@@ -55,16 +55,15 @@ def test_seeds_develop_once_and_feed_both_papers(cli):
 
 
 def test_perturbed_models_are_kept_and_leave_the_verdict_alone(cli, monkeypatch):
-    request = "experiment=synchrony.bipole", "first_seed=7"
-    assert cli("evaluate", *request, "out=a")[0] == 0
-    assert cli("evaluate", *request, "perturbed=2", "out=b")[0] == 0
+    bipole = "experiment=synchrony.bipole"
+    assert cli("evaluate", bipole, "out=a")[0] == 0
+    assert cli("evaluate", bipole, "first_seed=7", "perturbed=2", "out=b")[0] == 0
     (plain,), (row,) = results("a"), results("b")
     assert plain["perturbed"] == [] and (row["seeds"], row["status"]) == (plain["seeds"], "fitted")
-    assert (
-        len({each["measured"]["inward / driven"] for each in row["seeds"] + row["perturbed"]}) == 3
-    )
+    models = row["seeds"] + row["perturbed"]
+    assert len({each["measured"]["inward / driven"] for each in models}) == 3
     monkeypatch.setattr(trials, "judge", None)
-    assert cli("evaluate", request[0], "first_seed=8", "perturbed=1", "out=b")[0] == 0
+    assert cli("evaluate", bipole, "first_seed=8", "perturbed=1", "out=b")[0] == 0
     assert results("b")[0]["perturbed"] == row["perturbed"][1:]
 
 
@@ -98,6 +97,7 @@ def test_a_checkpoint_without_a_history_leaves_development_not_run(cli, adult):
         (["experiment=attention", "ckpt=layer23"], "holds the model 'laminart'"),
         (["experiment=all", "model.layer23.treshold=1"], "model.layer23.threshold"),
         (["experiment=all", "seeds=0"], "seeds=0"),
+        (["experiment=all", "first_seed=5"], "add seeds="),
         (["experiment=all", "perturbed=0"], "perturbed=0"),
         (["experiment=all", "seeds=1", "first_seed=-1"], "first_seed=-1"),
         (["experiment=all", "fraction=0.1"], "add seeds="),

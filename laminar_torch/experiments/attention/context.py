@@ -90,10 +90,7 @@ def _sizes(*measures: str) -> list[Any]:
         NO_HORIZONTAL,
         figure=1,
         plots=["low"],
-        note="At the fitted time, low-contrast flankers have only just crossed threshold. With "
-        "the cells between pixels and a read-out at time 480, a fit had the published "
-        "facilitation, but it survived cutting H, and that fit failed every claim of Fig. 4 "
-        "and 5.",
+        note="At the read-out time, the flankers have only just crossed threshold.",
     ),
     Claim(
         "At high contrast, the same flankers lower it.",
@@ -107,9 +104,7 @@ def _sizes(*measures: str) -> list[Any]:
         [above("low: gap", LEAST), above("high: gap", LEAST), *_sizes("low: gap", "high: gap")],
         NO_HORIZONTAL,
         figure=1,
-        note="The caption calls this activity above threshold, but the plotted values are below "
-        "Γ, and so are ours. At low contrast ours is too high; the fit trades it against "
-        "Fig. 3.",
+        note="It does, but too strongly at low contrast; the fit trades this against Fig. 3.",
     ),
 )
 def crossover(subject: Subject) -> Measurement:

@@ -71,8 +71,7 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
         NO_ATTENTION,
         figure=4,
         plots=["cross_section"],
-        note="The unattended line stays just below threshold, where the paper's is above it. No "
-        "kernel gain can change that, as the cells that would act are silent.",
+        note="The boost is too small, and the unattended line stays below threshold.",
     ),
     Claim(
         "The enhancement flows along the line, beyond the Gaussian, and decays with distance.",
@@ -84,6 +83,7 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
         NO_HORIZONTAL,
         figure=4,
         plots=["boost"],
+        note="The unattended line does not fire, so there is no grouping to flow along.",
     ),
     Claim(
         "Attention's off-surround makes a slight dip beside the focus.",
@@ -98,6 +98,7 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
         replaced("V1's shorter horizontal connections in V2 too", _with_one_reach),
         figure=4,
         plots=["boost"],
+        note="It does so too when V2 has V1's shorter H.",
     ),
 )
 def real_contour(subject: Subject) -> Measurement:
@@ -139,8 +140,7 @@ DASHES = PUBLISHED["illusory_contour"]
         NO_HORIZONTAL,
         figure=5,
         plots=["cross_section"],
-        note="The gaps are bridged below threshold, and the dashes are too weak. The paper's "
-        "unscaled kernels give dashes of the published size, and miss Fig. 1.",
+        note="The gaps are bridged below threshold, and the dashes are too weak.",
     ),
     Claim(
         "Attention flows along that illusory contour, well beyond the Gaussian.",
@@ -151,9 +151,8 @@ DASHES = PUBLISHED["illusory_contour"]
         ],
         NO_HORIZONTAL,
         figure=5,
-        note="Attention slightly lowers the whole line. Once z is above about 0.3, eq. 20 makes "
-        "further horizontal input inhibitory. None of six readings of the plots, nor the "
-        "paper's own kernels, gave a boost near the published one.",
+        note="Above z of about 0.3, eq. 20 makes horizontal input inhibitory, so attention lowers "
+        "the line.",
     ),
 )
 def illusory_contour(subject: Subject) -> Measurement:

@@ -96,9 +96,8 @@ PEAKS = (INPUTS["attention_on_line"], INPUTS["attention_on_grating"])
         "Attention alone never fires layer 2/3.",
         [below(f"highest z / Γ at a peak of {peak}", 1) for peak in reversed(PEAKS)],
         cut("W_plus", "T_plus", text="both balancing inhibitions (W⁺ and T⁺) cut"),
-        note="It holds at 0.02, even without inhibition. At 0.05, layer 6's on-centre and the "
-        "direct route together pass Γ, while the sigmoid of eq. 16 keeps the off-surround "
-        "near 0. The paper's own kernels do the same, as does W⁺ three times as strong.",
+        note="It holds for weak attention. Stronger attention passes Γ, while eq. 16 keeps the "
+        "off-surround near 0.",
     )
 )
 def attention_alone(subject: Subject) -> Measurement:

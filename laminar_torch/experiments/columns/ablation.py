@@ -101,7 +101,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
         figure=5,
         plots=["eyes", "fields"],
         also=_both_readings("|ocularity|", 0.5),
-        note="Half the gain leaves layer 4 too quiet to learn. Under 1 / J the fields refine, but "
+        note="Half the gain leaves layer 4 too quiet to learn. Read as 1 / J, fields refine, but "
         "eye columns form too.",
     ),
     Claim(
@@ -114,7 +114,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
             "r over the last quarter, J = 1",
             *_both_readings("r over the last quarter", 0.5, 0.1),
         ],
-        note="Less gain can only freeze the weights. Under 1 / J, less BDNF does unsettle them.",
+        note="Less gain can only freeze the weights. Read as 1 / J, less BDNF does unsettle them.",
     ),
     Claim(
         "With half as much BDNF again, weights hardly leave their first values.",
@@ -126,7 +126,7 @@ def _both_readings(measure: str, *levels: float) -> list[str]:
         figure=6,
         plots=["stability", "stability_other_reading"],
         also=_both_readings("r with the first weights", 1.5),
-        note="More gain speeds learning. Under 1 / J the claim holds.",
+        note="More gain speeds learning. Read as 1 / J, the claim holds.",
     ),
 )
 def bdnf(subject: Subject) -> Measurement:

@@ -29,11 +29,7 @@ from laminar_torch.experiments.subject import Subject
 
 SIX_TO_FOUR, FOUR_TO_TWO = "layer6_to_layer4", "layer4_to_layer23"
 REPEATED = "correlation with a second growth"
-_NEIGHBOURS = (
-    "Neighbours fire together, so the strongest input is often one cell off. Higher thresholds, "
-    "more inhibition or a narrower surround put half straight below, but then layer 4 cannot "
-    "fire without the subplate."
-)
+_NEIGHBOURS = "Neighbours fire together, so the strongest input is often one cell off."
 
 
 def _likeness(model: Any) -> Tensor:

@@ -110,9 +110,8 @@ def orientation(subject: Subject) -> Measurement:
         NO_LEARNING,
         figure=2,
         also=["smoothness, sparse", "smoothness, dense"],
-        note="Such noise gives blobs. About 1,000 short runs searched its density, gain and "
-        "polarity, the presentation time, a tapered arbor, thresholds, and the gains and widths of "
-        "feedback and inhibition. The index reached 0.19 only where fields broke into specks.",
+        note="Such noise gives blobs. Fields become oriented only on the patches of the default "
+        "preset.",
     )
 )
 def independent_noise(subject: Subject) -> Measurement:
@@ -192,9 +191,8 @@ _SEGREGATED = [below("correlation of ON and OFF weights", -0.1), above("share of
         _SEGREGATED,
         _SAME_POLARITY,
         figure=7,
-        note="ON weights vanish under the OFF subfield, but grow no subfield of their own: the OFF "
-        "cells, which came first, keep the cell. We varied the pictures' contrast and "
-        "size, the pace, the first ON weights, the LGN's threshold and the inhibition.",
+        note="ON weights grow no subfield of their own: the OFF cells, which came first, keep the "
+        "cell.",
     ),
     Claim(
         "Both even and odd symmetric cells develop.",

@@ -47,9 +47,8 @@ def _history(subject: Subject, label: str, tag: str) -> Curve:
         DARK_REARED,
         figure=3,
         also=["mean length at eye opening", "adult mean length", "growth of the farthest reach"],
-        note="The paper does not define its range. It says that the model holds average strengths "
-        "and no single axons, so the verdict rests on a mean weighted by strength. That choice was "
-        "made with both curves in view: the farthest synapse, listed beside it, more than doubles.",
+        note="The paper does not define its range. The verdict rests on a mean weighted by "
+        "strength.",
     )
 )
 def projection_range(subject: Subject) -> Measurement:

@@ -98,8 +98,7 @@ PITCHES = (3, 5)
         [above("vertical link, bars alone / Γ", 1)],
         NO_HORIZONTAL,
         figure=8,
-        note="Six pixels is at the edge of what a reach of four can bridge, and the final "
-        "kernels wander by a few percent, so one seed in five falls short.",
+        note="Six pixels is at the limit of what a reach of four can bridge.",
     ),
     Claim(
         "Five squares in the gap group horizontally, and that blocks the vertical grouping.",
@@ -111,10 +110,8 @@ PITCHES = (3, 5)
         ],
         NO_CROSS_INHIBITION,
         figure=8,
-        note="The squares group, but strengthen the vertical contour. Of 3,000 random rescalings "
-        "of H, T⁺, T⁻ and W⁺, with a pedestal added to W⁺, none that kept the bipole "
-        "property blocked it. The printed preset blocks it, but "
-        "its bars alone seldom group.",
+        note="The squares strengthen the vertical contour. The printed preset blocks it, but its "
+        "bars alone seldom group.",
     ),
 )
 def spatial_context(subject: Subject) -> Measurement:

@@ -58,6 +58,7 @@ def _clarity(gaps: list[Tensor]) -> Any:
         ],
         NO_HORIZONTAL,
         figure=9,
+        note="Clarity rises, but saturates, which the paper denies.",
     ),
     Claim(
         "No illusory contour forms below a support ratio of 0.5.",
@@ -68,8 +69,7 @@ def _clarity(gaps: list[Tensor]) -> Any:
         ],
         NO_DISYNAPTIC,
         figure=9,
-        note="None forms below 0.5, but at 0.5 itself the 2-pixel inducers are too weak to close "
-        "the gap. Some rescalings with a stronger H close it.",
+        note="None forms below 0.5, but at 0.5 itself the 2-pixel inducers are too weak.",
     ),
 )
 def support_ratio(subject: Subject) -> Measurement:
@@ -101,9 +101,8 @@ def support_ratio(subject: Subject) -> Measurement:
         ],
         NO_SURROUND,
         figure=9,
-        note="Clarity keeps rising, for bars 1, 2, 3, 4, 5 and 8 pixels long. The fall needs a "
-        "W⁺ that reaches sideways, which the default does not develop. The printed preset "
-        "does, and shows the inverted U.",
+        note="Clarity keeps rising. The fall needs a W⁺ that reaches sideways, which only the "
+        "printed preset develops.",
     ),
     Claim(
         "Support ratio changes clarity more than bar density does.",
@@ -159,8 +158,7 @@ def _patches(target: float, separation: int | None) -> Tensor:
         ],
         NO_HORIZONTAL,
         figure=10,
-        note="The check is on the mean, because at 7 pixels alone the flankers help through the "
-        "retina, even with H cut.",
+        note="The check is on the mean, since at 7 pixels the flankers help even with H cut.",
     ),
     Claim(
         "The threshold is lowest with the flankers 5 pixels away.",
@@ -170,8 +168,8 @@ def _patches(target: float, separation: int | None) -> Tensor:
         ],
         NO_HORIZONTAL,
         figure=10,
-        note="At 5 pixels, the flankers' inhibition of layer 4 reaches the target, and the best "
-        "separation is often 6. The printed preset has it at 5.",
+        note="At 5 pixels the flankers' inhibition reaches the target. The printed preset has it "
+        "right.",
     ),
 )
 def flankers(subject: Subject) -> Measurement:

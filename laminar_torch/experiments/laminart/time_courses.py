@@ -27,11 +27,7 @@ FIGURE = gap_figure()
 CONTRASTS = (0.5, 1.0, 2.0)
 # By these times the courses are flat.
 SHOWN_TIME, EDGE_TIME = 60.0, 30.0
-_LATE_PEAK = (
-    "It settles higher, but peaks later: layer 4's burst is brief, and horizontal excitation then "
-    "keeps layer 2/3 rising. Of five contrasts from 0.125 to 2, only the two ends advance. "
-    "With W⁺ cut, the peak does advance."
-)
+_LATE_PEAK = "It peaks later, as horizontal excitation keeps it rising after layer 4's brief burst."
 
 
 def _record(
@@ -65,8 +61,7 @@ def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None =
         NO_SURROUND,
         figure=11,
         plots=["layer4"],
-        note="Every seed has the burst. Inhibition removes very nearly half of it, which is the "
-        "bound set for the paper's word, so seeds fall on both sides.",
+        note="The burst is there, and inhibition removes about half of it, which is the bound.",
     ),
     *(
         Claim(

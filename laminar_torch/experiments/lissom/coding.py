@@ -58,8 +58,7 @@ def _first_widths(model: Any) -> dict[str, float | None]:
         ],
         UNLEARNED_INHIBITION,
         figure=8,
-        note="The chapter does not give its Gaussian, so it is that of the first weights. One as "
-        "narrow as the learned inhibition, listed beside it, does about as well as learning.",
+        note="A Gaussian as narrow as the learned inhibition does about as well as learning.",
     ),
     Claim(
         "The advantage grows with contrast.",
@@ -69,8 +68,7 @@ def _first_widths(model: Any) -> dict[str, float | None]:
         ],
         UNLEARNED_INHIBITION,
         figure=8,
-        note="It grows as a ratio, but as much with random inhibition, and the difference "
-        "shrinks: at low contrast so few cells fire that kurtosis is very high.",
+        note="It grows as much with random inhibition, and only as a ratio.",
     ),
 )
 def sparse_coding(subject: Subject) -> Measurement:

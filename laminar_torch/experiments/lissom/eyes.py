@@ -67,7 +67,6 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
         SAME_IMAGES,
         figure=4,
         plots=["fields", "histogram"],
-        note="The monocular share is near one half.",
     ),
     Claim(
         "Alternating patches of ocular dominance cover the map.",
@@ -92,8 +91,7 @@ def _histogram(label: str, dominance: Tensor) -> Curve:
         UNLEARNED_INHIBITION,
         figure=5,
         plots=["map"],
-        note="They are far less specific than a monocular cell's, but still lean to the slightly "
-        "stronger eye by more than the bound. Binocular cells are 1% of the sheet.",
+        note="They are less specific than a monocular cell's, but lean to the stronger eye.",
     ),
     checkpoint="lissom_ocular",
 )
@@ -183,8 +181,7 @@ ALSO_NORMAL = replaced("another normal seed in place of the strabismic model", _
         ALSO_NORMAL,
         figure=5,
         plots=["maps"],
-        note="The widths differ no more than those of two normal seeds. Here the excitatory "
-        "radius, 1.5 cells, seems to set the width. Only the 48×48 sheet was tried.",
+        note="The widths differ no more than those of two normal seeds.",
     ),
     Claim(
         "Even then, the most monocular cells link areas of their own eye.",

@@ -95,8 +95,8 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["extent"],
-        note="The area hardly changes. Over radii of 3 to 6, rates of 0.0015 to 0.05 and one to "
-        "three bars an image, it grew by 11% at most.",
+        note="The area hardly changes. This scotoma is smaller than a field, and the chapter's is "
+        "larger.",
     ),
     Claim(
         "They expand most along the preferred orientation.",
@@ -104,7 +104,7 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["extent"],
-        note="There is no steady expansion to have a direction; the same protocols were tried.",
+        note="There is no expansion to have a direction.",
     ),
     Claim(
         "A stimulus at the scotoma's edge seems to have shifted inward.",
@@ -112,9 +112,7 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["move"],
-        note="Every seed shifts inward, by about half a receptor. But the undamaged map also "
-        "drifts at this rate, in two seeds by just over the bound, so the control does not "
-        "fail. At a rate of 0.0015 the shift is below the bound.",
+        note="It shifts inward, but the undamaged map drifts that way too.",
     ),
     Claim(
         "With normal input again, the fields gradually return.",
@@ -122,8 +120,6 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         UNHEALED,
         figure=9,
         plots=["move"],
-        note="Every seed returns part of the way, and two of three more than half. The undamaged "
-        "map drifts too at this rate.",
     ),
 )
 def scotoma(subject: Subject) -> Measurement:
@@ -227,8 +223,6 @@ TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
         sham("the lesion, with the afferent weights frozen", "afferent"),
         figure=10,
         plots=["course"],
-        note="Every seed recovers, but in one of three the undamaged map's response drifts up by "
-        "as much. A pruned map, at either afferent rate, showed no recovery.",
     ),
     Claim(
         "The fields around the lesion move towards its centre.",

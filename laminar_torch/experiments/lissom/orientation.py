@@ -195,8 +195,7 @@ def _alignment(inputs: Inputs, preference: Tensor) -> float:
         UNLEARNED_INHIBITION,
         figure=3,
         plots=["by_difference"],
-        note="They are less specific than tuned cells, but still favour their own weak "
-        "preference by more than the bound. Only the pruned 48×48 map was tried.",
+        note="They still favour their own weak preference.",
     ),
 )
 def lateral_connections(subject: Subject) -> Measurement:

@@ -70,9 +70,8 @@ def _stimuli(model: Any) -> dict[str, Tensor]:
         UNLEARNED_INHIBITION,
         figure=7,
         plots=["map"],
-        note="Large fields link to large ones. Small fields lie in a thin net between those "
-        "patches, and their distant inhibition comes mostly from large fields: the reverse "
-        "of the chapter's pattern.",
+        note="Large fields do. Small ones lie in a thin net between them, and are inhibited by "
+        "large ones.",
     ),
     checkpoint="lissom_size",
 )

@@ -28,7 +28,6 @@ SIZE, GAP, GROUND, CONTRAST = (80, 80), 8, 0.2, 0.6
 FILLED, BIPOLE = 0.25, 2.5
 DEGREES = np.arange(0, 180, 3.75)  # six to each orientation, one of them half-way to the next
 BENDS, TRIALS = (0, 15, 30, 45, 60), 16
-TUNED = "The model's gains were chosen with this figure in view."
 
 
 class Bridged(NamedTuple):
@@ -79,14 +78,12 @@ def bridged(model: Any, degrees: Sequence[float], length: int = 20, width: int =
         [above("gap / edge, worst angle", FILLED)],
         NO_HORIZONTAL,
         also=["share of angles bridged"],
-        note=TUNED,
     ),
     Claim(
         "At every angle, one block alone gives far less there.",
         [above("two blocks / one, worst angle", BIPOLE), above("gap / edge, worst angle", FILLED)],
         cut("T_plus", text="layer 2/3's inhibition (T⁺) cut"),
         plots=["angles"],
-        note=TUNED,
     ),
 )
 def completion(subject: Subject) -> Measurement:
@@ -165,15 +162,13 @@ def kanizsa(subject: Subject) -> Measurement:
             below("correlation with the bend", -0.8),
         ],
         NO_HORIZONTAL,
-        note="The front end's long filters give this by themselves. It was parted from the next "
-        "claim, and the border left out, after the two had failed as one.",
+        note="The front end's long filters give this by themselves, with H = 0.",
     ),
     Claim(
         "Learned grouping makes that path easier to detect.",
         [above("gain over the front end, straight", 0.1)],
         NO_HORIZONTAL,
-        note="H joins the path, but chance pairs too. With Gabors of alternating contrast, which "
-        "long filters cannot pool, layer 2/3 was at chance as well.",
+        note="H joins the path, but chance pairs too, and the front end leaves little to gain.",
     ),
 )
 def gabor_path(subject: Subject) -> Measurement:

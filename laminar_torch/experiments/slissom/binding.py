@@ -89,16 +89,36 @@ def two_objects(subject: Subject) -> Measurement:
 
 
 @PAPER.experiment(
-    _rotation("With three objects, activity rotates between them.", plots=["activity", "raster"]),
-    _rotation("That needs the lateral excitation, which binds each object.", NO_EXCITATION, BOUND),
-    _rotation("It needs the self-organized map.", UNLEARNED, figure=None),
-    _rotation("It needs inhibition to adapt during the scene.", FIXED_AND_RANDOM, figure=None),
+    _rotation(
+        "With three objects, activity rotates between them.",
+        plots=["activity", "raster"],
+        note="In some scenes, two of the three fire together.",
+    ),
+    _rotation(
+        "That needs the lateral excitation, which binds each object.",
+        NO_EXCITATION,
+        BOUND,
+        note="Without it each object still fires together; the objects only merge.",
+    ),
+    _rotation(
+        "It needs the self-organized map.",
+        UNLEARNED,
+        figure=None,
+        note="The first weights segment as well, at the same excitatory radius.",
+    ),
+    _rotation(
+        "It needs inhibition to adapt during the scene.",
+        FIXED_AND_RANDOM,
+        figure=None,
+        note="Frozen random inhibition segments as well.",
+    ),
     Claim(
         "Only a 5×5 area over each object responds.",
         [below("share of spikes outside the areas", 0.01)],
         UNLEARNED,
         figure=16,
         plots=[],
+        note="Some spikes lie outside it, where the chapter has none.",
     ),
 )
 def three_objects(subject: Subject) -> Measurement:
@@ -106,7 +126,12 @@ def three_objects(subject: Subject) -> Measurement:
     return _measured(subject, layouts(subject, [3, 3, 3]))
 
 
-@PAPER.experiment(_rotation("So it does with four objects."))
+@PAPER.experiment(
+    _rotation(
+        "So it does with four objects.",
+        note="In most scenes, two of the four fire together.",
+    )
+)
 def four_objects(subject: Subject) -> Measurement:
     """As for two objects."""
     return _measured(subject, layouts(subject, [3, 3, 3, 3]))
@@ -142,8 +167,7 @@ def onset(subject: Subject) -> Measurement:
         "Segmentation needs that adaptation to be fast.",
         [above("segmented, as set", 0.9), below("segmented, at 0.001", 0.5)],
         FROZEN,
-        note="The first, slow rate is enough. Adaptation need only restore inhibition between the "
-        "active areas, which training on single objects has removed.",
+        note="A hundredth of the rate does nearly as well.",
     ),
     Claim(
         "That adaptation is what makes an area oscillate.",
@@ -173,8 +197,7 @@ def adaptation(subject: Subject) -> Measurement:
     _rotation(
         "Ours: objects of unequal size are segmented too.",
         figure=None,
-        note="The large square suppresses the small one, which hardly fires, and with no rival it "
-        "has no rhythm. A 3×3 beside a 4×4 is segmented in half of the scenes.",
+        note="The large square silences the small one, and with no rival it has no rhythm.",
     )
 )
 def unequal_objects(subject: Subject) -> Measurement:
@@ -186,8 +209,7 @@ def unequal_objects(subject: Subject) -> Measurement:
     _rotation(
         "Ours: two objects that touch are told apart.",
         figure=None,
-        note="The two ends of the joined shape do take turns, but the border between them wanders: "
-        "nothing in the input marks it.",
+        note="The two ends take turns, but nothing in the input marks the border between them.",
     )
 )
 def touching_objects(subject: Subject) -> Measurement:

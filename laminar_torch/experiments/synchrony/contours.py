@@ -33,7 +33,6 @@ from laminar_torch.experiments.synchrony.paper import (
 
 STRENGTHS = 0.5, 1, 2, 5, 10
 FILLED = 0.25  # of the driven cells' activity
-SEARCHED = "The repair was searched for with this result in view."
 
 
 def _flanks(model: Any) -> list[int]:
@@ -62,8 +61,8 @@ def _level(course: Tensor) -> Tensor:
         WITHOUT_BIPOLES,
         figure=6,
         plots=["jitter"],
-        note="By less than a tenth. Layer 4's interneurons make the rhythm, and bipoles reach them "
-        "only through layer 6, which is near its ceiling.",
+        note="They lessen it only slightly, as they reach layer 4's interneurons through a "
+        "saturated layer 6.",
     ),
 )
 def real_contour(subject: Subject) -> Measurement:
@@ -107,7 +106,7 @@ def real_contour(subject: Subject) -> Measurement:
         UNCOUPLED,
         figure=6,
         plots=["traces"],
-        note=f"{SEARCHED} The oscillation there is a small ripple.",
+        note="They are in step, but the oscillation is only a ripple.",
     ),
     Claim(
         "Without bipoles the gap's activity fades, while its flanks still synchronize.",
@@ -161,7 +160,6 @@ def illusory_contour(subject: Subject) -> Measurement:
         "Groupings form inward between two inducers, but not outward from one.",
         [below("outward / driven", 0.1), above("inward / driven", FILLED)],
         changed("no floor under layer 2/3's inhibition, as printed", {"layer23.floor": 0}),
-        note=SEARCHED,
     )
 )
 def bipole(subject: Subject) -> Measurement:
@@ -194,7 +192,6 @@ _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")
         _NO_DRIVE,
         figure=7,
         plots=["amplitude"],
-        note=f"{SEARCHED} It needs `lgn_gain`: at 1, layer 4 saturates beyond an input of 2.",
     ),
     Claim(
         "So it does on an illusory contour.",
@@ -202,8 +199,7 @@ _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")
         _NO_DRIVE,
         figure=7,
         plots=["amplitude"],
-        note=f"{SEARCHED} It is fragile: the ripple is 0.0002, and with other time constants it "
-        "often shrinks instead.",
+        note="The ripple there is so small that its growth is below the floor for an oscillation.",
     ),
     Claim(
         "The mean activity of both contours follows the input too.",

@@ -64,8 +64,7 @@ CYCLE = 20  # ms, of a gamma rhythm
         UNCOUPLED,
         figure=3,
         plots=["jitter"],
-        note="Jitter shrinks. Identical cells with no noise can only draw closer to an attracting "
-        "synchronous cycle, and the paper names no noise or difference between cells.",
+        note="Jitter shrinks: identical cells with no noise can only draw closer.",
     ),
 )
 def fast_synchrony(subject: Subject) -> Measurement:
@@ -129,8 +128,8 @@ def _until_in_step(windows: list[float]) -> float:
         [above("synchrony in the second cycle", IN_STEP)],
         UNCOUPLED,
         also=["ms until synchrony"],
-        note="The paper's start is easier: random levels decay together, and so begin the first "
-        "cycle at one time. Random phases take many cycles.",
+        note="Random phases take many cycles. The paper's random levels decay together, and so "
+        "start in phase.",
     ),
 )
 def random_phases(subject: Subject) -> Measurement:
@@ -195,8 +194,7 @@ def _layer4_under(model: Any, lgn: float, layer6: Tensor) -> float:
         ],
         cut("layer4_inhibition", text="layer 4's inhibition cut"),
         figure=4,
-        note="The interneurons' mutual inhibition caps their sum, so the surround is weak. Layer 6 "
-        "modulates because η⁺ is small, not through a balance.",
+        note="The interneurons' mutual inhibition caps their sum, so the surround is weak.",
     ),
 )
 def modulation(subject: Subject) -> Measurement:
@@ -229,6 +227,7 @@ def modulation(subject: Subject) -> Measurement:
         UNCOUPLED,
         figure=5,
         also=["frequency, Hz"],
+        note="They synchronize, but slowly, on a rhythm of about 4 Hz.",
     )
 )
 def no_input(subject: Subject) -> Measurement:
