@@ -185,10 +185,8 @@ def _at(kernel: str, factor: float) -> str:
         NO_HORIZONTAL,
         figure=13,
         plots=["margins", "W_plus"],
-        note="It is lost, but by a loss of 30%. A flat pedestal of 0.1 added to W⁺ gives about "
-        "the published margin. Learning on rectified layer 4 activity grows such a "
-        "pedestal, but then no contour forms unless the simple cells also lie on the "
-        "pixels, as in the printed preset, which survives a 40% loss.",
+        note="It is lost by a loss of 30%. The printed preset, whose W⁺ has a pedestal, survives "
+        "40%.",
     ),
     Claim(
         "It survives a 30% loss of layer 2/3's inhibition, but not a 50% or 60% loss.",
@@ -201,10 +199,7 @@ def _at(kernel: str, factor: float) -> str:
         NO_HORIZONTAL,
         figure=13,
         plots=["margins", "T_plus"],
-        note="It is lost, but by a loss of about 20%. A larger τ, of 2, widens the margin to 30% "
-        "and stops contours forming. No random rescaling that kept the bipole property had "
-        "the margin. The printed preset survives 30% and is lost by 60%, with weaker "
-        "contours.",
+        note="It is lost by a loss of about 20%.",
     ),
     Claim(
         "Once it is lost, activity spreads slowly away from line ends and corners.",
