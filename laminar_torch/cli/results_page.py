@@ -58,7 +58,8 @@ def _is_barely_held(row: Row) -> bool:
 
 
 def _kind(verdict: Row | None) -> str:
-    return _KINDS.get(verdict["status"], verdict["status"]) if verdict else ""
+    status: str = verdict["status"] if verdict else ""
+    return _KINDS.get(status, status)
 
 
 def _cells(row: Row) -> list[str]:

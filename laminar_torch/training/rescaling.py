@@ -57,7 +57,7 @@ def _rescaled(
     Those that share a factor move together, as the two ends of a range must.
     """
     keys = sorted(k for k in values.keys() & factors.keys() if type(values[k]) in (int, float))
-    changed = {}
+    changed: dict[str, Any] = {}
     for asked in dict.fromkeys(factors[key] for key in keys):
         for factor in (asked, 2 - asked):
             change = {key: values[key] * factor for key in keys if factors[key] == asked}
