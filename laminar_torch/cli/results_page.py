@@ -38,13 +38,16 @@ def tables(rows: list[Row]) -> str:
 
 
 def nearest(row: Row) -> str:
-    """The first check that some seed misses, or else the control's number, over the seeds."""
-    missed = [check for check in row["checks"] if check["passed"] < len(row["seeds"])]
-    if missed:
-        measure = missed[0]["measure"]
-        return f"{measure}: {_span(row, 'measured', measure)}; needs {missed[0]['accepted']}"
-    own, control = (_span(row, side, row["mechanism"]) for side in ("measured", "control"))
-    return f"{row['mechanism']}: {own}; but the control has {control}" if row["seeds"] else ""
+    """Over the seeds: the check that most of them miss, or the control if it has the effect too."""
+    if not row["seeds"]:
+        return ""
+    has_effect = all(check["passed"] or check["of_size"] for check in row["checks"])
+    if has_effect and not row["control_failed"]:
+        own, control = (_span(row, side, row["mechanism"]) for side in ("measured", "control"))
+        return f"{row['mechanism']}: {own}; but the control has {control}"
+    worst = min(row["checks"], key=lambda check: (check["passed"], check["of_size"]))
+    measure = worst["measure"]
+    return f"{measure}: {_span(row, 'measured', measure)}; needs {worst['accepted']}"
 
 
 def _span(row: Row, side: str, measure: str) -> str:

@@ -98,6 +98,7 @@ def _sizes(*measures: str) -> list[Any]:
         NO_SURROUND,
         figure=1,
         plots=["high"],
+        note="They do, but the size lies at the edge of the accepted range.",
     ),
     Claim(
         "Layer 2/3 activity fills the spaces between the bars, at both contrasts.",

@@ -98,7 +98,8 @@ PITCHES = (3, 5)
         [above("vertical link, bars alone / Γ", 1)],
         NO_HORIZONTAL,
         figure=8,
-        note="Six pixels is at the limit of what a reach of four can bridge.",
+        note="Six pixels is at the limit of what a reach of four can bridge, and one of seeds 0 to "
+        "4 falls short.",
     ),
     Claim(
         "Five squares in the gap group horizontally, and that blocks the vertical grouping.",
