@@ -181,7 +181,7 @@ ALSO_NORMAL = replaced("another normal seed in place of the strabismic model", _
         ALSO_NORMAL,
         figure=5,
         plots=["maps"],
-        note="The widths differ no more than those of two normal seeds.",
+        note="They are only about a tenth narrower, which is the bound.",
     ),
     Claim(
         "Even then, the most monocular cells link areas of their own eye.",

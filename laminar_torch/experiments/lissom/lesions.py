@@ -112,7 +112,7 @@ def _perceived_radius(model: Any, centres: Tensor) -> float:
         SHAM,
         figure=9,
         plots=["move"],
-        note="It shifts inward, but the undamaged map drifts that way too.",
+        note="The undamaged map drifts too, and in two of seeds 0 to 2 by just over the bound.",
     ),
     Claim(
         "With normal input again, the fields gradually return.",
@@ -223,6 +223,7 @@ TIMES = (0, 100, 250, 500, 1000, 2500, 5000)
         sham("the lesion, with the afferent weights frozen", "afferent"),
         figure=10,
         plots=["course"],
+        note="They recover, but often nearly as much with the afferent weights frozen.",
     ),
     Claim(
         "The fields around the lesion move towards its centre.",

@@ -49,7 +49,7 @@ def _helps(text: str, condition: str, note: str) -> Claim:
 @PAPER.experiment(
     _helps("in noise", "noise", "The front end alone already finds nearly all of it."),
     _helps("at low contrast", "low_contrast", "Faint edges stay below layer 2/3's threshold."),
-    _helps("behind occluders", "occluders", "On photographs the gain in ODS is only 0.005."),
+    _helps("behind occluders", "occluders", "The gain is small, and lies at the bound."),
 )
 def degraded_outlines(subject: Subject) -> Measurement:
     """The best F of eight smooth shapes, within 2 pixels, against the same circuit with H = 0."""
