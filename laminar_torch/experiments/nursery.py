@@ -37,10 +37,6 @@ class Candidate(NamedTuple):
     folder: Path
 
 
-def _code() -> list[str]:
-    return list(code_digests(loaded_plugins()).values())
-
-
 @dataclasses.dataclass(frozen=True)
 class Nursery:
     """Develops models afresh, and keeps each in `folder` so that it is developed only once."""
@@ -49,7 +45,11 @@ class Nursery:
     execution: Execution
     fraction: float | None = None
     developed: list[Checkpoint] = dataclasses.field(default_factory=list)  # the latest
-    code: list[str] = dataclasses.field(default_factory=_code)  # it may be edited during a run
+
+    @functools.cached_property
+    def code(self) -> list[str]:
+        """Read once, before anything develops, since it may be edited during a long run."""
+        return list(code_digests(loaded_plugins()).values())
 
     def subjects(
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any], seeds: range
@@ -66,8 +66,9 @@ class Nursery:
         if not any(factors.values()):
             return []
         makers = self._makers(experiment.paper, saved, overrides, factors)
+        source = sha256(saved.path), overrides
         return [
-            self._candidate(make, saved, overrides, *each)
+            self._candidate(make, *source, *each)
             for make, each in zip(makers, factors.items(), strict=True)
         ]
 
@@ -81,12 +82,12 @@ class Nursery:
         if "printed" not in stage.presets.keys() - {stage.preset}:
             return None
         (grown,) = self.develop(saved, [Regrowth(parameters=overrides, preset="printed", seed=0)])
-        return self._candidate(lambda: _subject(grown, overrides, 0), saved, overrides, "printed")
+        source = sha256(saved.path), overrides
+        return self._candidate(lambda: _subject(grown, overrides, 0), *source, "printed")
 
-    def _candidate(self, make: Callable[[], Subject], saved: Checkpoint, *more: Any) -> Candidate:
+    def _candidate(self, make: Callable[[], Subject], *deciding: Any) -> Candidate:
         how = self.fraction, self.execution.backend, self.execution.trainer.accelerator
-        name = _digest(self.code, sha256(saved.path), how, *more)
-        return Candidate(make, self.folder / "measured" / name)
+        return Candidate(make, self.folder / "measured" / _digest(self.code, how, *deciding))
 
     def _makers(
         self,
