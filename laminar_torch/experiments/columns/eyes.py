@@ -95,6 +95,8 @@ WIDER = 1.5
         sham("the usual reach again, on other images"),
         figure=4,
         also=["usual width / σ⁻"],
+        note="With a reach 1.5 times as wide, the pattern widens in proportion, but its cells stay "
+        "binocular, so it has no columns.",
     )
 )
 def column_width(subject: Subject) -> Measurement:
@@ -126,6 +128,8 @@ def column_width(subject: Subject) -> Measurement:
         [above(_INHERITED, 0.3), above("binocular map, against the first", 0.5, size=True)],
         sham("the ipsilateral eye closed"),
         figure=4,
+        note="With noise independent of the first eye's, the second eye's map is unrelated to the "
+        "first. The default preset correlates the two eyes.",
     )
 )
 def second_eye(subject: Subject) -> Measurement:

@@ -105,6 +105,7 @@ def random_start(subject: Subject) -> Measurement:
         ABLATED,
         plots=["fields", "orientation", "eyes"],
         also=[PEAK, EYES],
+        note="They match more closely than the paper's do.",
     ),
     Claim(
         "Layer 6's feedback to the LGN matches the subplate's, with a correlation of 0.96.",
