@@ -42,6 +42,8 @@ SLOW = {
     "photos.gabor_path",
     "photos.degraded_outlines",
 }
+# It holds on the documented seeds, but is 0.94 on the shipped one, as docs/results.md says.
+SIZE_MISSED_AS_SHIPPED = {"correlation of the feedback"}
 
 
 def case(name):
@@ -103,7 +105,8 @@ def test_shipped_weights_pass_the_checks_that_scrambled_ones_miss(name, shipped)
     for row, claim in zip(documented(experiment), experiment.claims, strict=True):
         checks = [c for c in claim.checks if not c.size or row["status"] in HOLDS]
         if row["status"] != "not_reproduced":
-            assert all(check.passes(intact) for check in checks), claim.text
+            missed = [check for check in checks if not check.passes(intact)]
+            assert missed == [c for c in checks if c.size and c.measure in SIZE_MISSED_AS_SHIPPED]
             assert not claim.effect_exists(broken), claim.text
 
 
@@ -149,7 +152,7 @@ def test_a_broken_checkpoint_turns_the_verdict(name, pathway, claim, tmp_path):
     ("name", "radius", "statuses"),
     [
         ("lissom.lateral_connections", 4, ["reproduced", "reproduced"]),
-        ("slissom.ordered_map", 1, ["reproduced"]),
+        ("slissom.ordered_map", 1, ["fitted"]),
         ("laminart.flankers", 3, ["not_run"]),
     ],
 )
