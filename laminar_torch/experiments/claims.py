@@ -67,7 +67,7 @@ class Claim:
     figure: int | None = None
     plots: Sequence[str] | None = None  # those that show it; by default all of its experiment's
     also: Sequence[str] = ()  # measures to list beside the checks
-    note: str = ""  # for a miss, the reason and the nearest result
+    note: str = ""  # for a miss, the reason
 
     def __post_init__(self) -> None:
         if all(check.size for check in self.checks):
