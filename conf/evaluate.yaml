@@ -13,6 +13,7 @@ hydra:
       Tests a paper's claims, or runs a developed model on pictures.
 
         laminar-evaluate experiment=NAME|all [key=value ...]
+        laminar-evaluate lab=all ckpt=NAME [key=value ...]
         laminar-evaluate study=lesion_recovery|eye_closure [key=value ...]
         laminar-evaluate input=FILE|DIR [key=value ...]
         laminar-evaluate bsds=DIR [key=value ...]
@@ -35,6 +36,15 @@ hydra:
       overlay=FILE.csv     draws your own measurements on one experiment's plot
       overlay_plot=NAME    which plot; by default the first
       overlay_x=COLUMN overlay_y=[COLUMN,...] overlay_error=[COLUMN,...]   by name, or from 1
+
+      With lab= (all, or protocols such as [orientation,size]), which scores cells against a macaque's:
+      ckpt=[A,B,...]       several checkpoints, or a folder of them
+      snapshots=true       also each one's snapshots, to show tuning as it develops
+      layers=[layer4,...]  by default the model's cortical layers
+      cells=200
+      pixels_per_degree=N  replaces the model's own scale
+      shape=[H,W]          the screen, for a model that takes any size
+      recordings=FILE.csv  your own cells, in the macaque's place
 
       With study=:
       seeds=16             animals a group

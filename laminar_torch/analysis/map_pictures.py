@@ -7,9 +7,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from laminar_torch.analysis.maps import OrientationMap
-from laminar_torch.analysis.pictures import captioned, enlarged, orientation_hues
+from laminar_torch.analysis.pictures import captioned, enlarged, keyed, orientation_hues
 from laminar_torch.connections import LocalField
-from laminar_torch.stimuli import bar
 
 _DEAD = 0.55, 0.0, 0.1
 
@@ -31,17 +30,7 @@ def grey_picture(sheet: Tensor, black: float, white: float) -> Tensor:
 
 def with_orientation_key(picture: Tensor, at_least: int = 288) -> Tensor:
     """A picture, enlarged, beside bars in the colours of their own orientations."""
-    picture = enlarged(picture, at_least)
-    side, angles = max(picture.shape[1] // 8, 1), torch.arange(8) * math.pi / 8
-    bars = [bar((side, side), 0.8 * side, 0.2 * side, angle=angle) for angle in angles.tolist()]
-    key = torch.cat(
-        [
-            each * hue[:, None, None]
-            for each, hue in zip(bars, orientation_hues(angles).T, strict=True)
-        ],
-        1,
-    )
-    return torch.cat([picture, functional.pad(key, (0, 0, 0, picture.shape[1] - key.shape[1]))], 2)
+    return keyed(enlarged(picture, at_least), orientation_hues(torch.arange(8) * math.pi / 8).T)
 
 
 def sample_cells(shape: tuple[int, ...], count: int) -> list[tuple[int, int]]:

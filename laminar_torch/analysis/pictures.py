@@ -75,6 +75,23 @@ def segment_picture(activity: Tensor, cell: int, full_scale: float = 0.4) -> Ten
     return picture
 
 
+def keyed(picture: Tensor, colours: Tensor) -> Tensor:
+    """Beside a bar in each of the (K, 3) colours of evenly spaced orientations, at its angle."""
+    count, height = len(colours), picture.shape[1]
+    side = max(min(height // max(count, 4), 48), 1)
+    bars = [
+        bar((side, side), 0.8 * side, 0.2 * side, angle=math.pi * k / count) * colour.view(3, 1, 1)
+        for k, colour in enumerate(colours)
+    ]
+    key = functional.pad(torch.cat(bars, 1), (0, 0, 0, height - count * side))
+    return torch.cat([picture, functional.pad(key, (2, 0), value=1)], 2)
+
+
+def with_activity_key(picture: Tensor, orientations: int, at_least: int = 192) -> Tensor:
+    """An `activity_picture` or a `segment_picture`, enlarged, beside the key to its hues."""
+    return keyed(enlarged(picture, at_least), orientation_colours(orientations))
+
+
 def enlarged(picture: Tensor, at_least: int) -> Tensor:
     """Repeats each pixel until the longer side is `at_least`, so that viewers do not blur it."""
     factor = -(-at_least // max(picture.shape[-2:]))

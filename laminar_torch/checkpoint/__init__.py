@@ -235,6 +235,13 @@ def locate(source: PathOrName) -> Path:
     raise MissingFileError(f"checkpoint {path} does not exist; check the path")
 
 
+def locate_each(source: PathOrName) -> list[Path]:
+    """As `locate`, but a folder that is no run, such as a run's snapshots, stands for all in it."""
+    path = Path(source).expanduser()
+    is_plain = not (shipped_name(source) or (path / "last.ckpt").exists())
+    return (is_plain and sorted(path.glob("[!.]*.ckpt"))) or [locate(source)]
+
+
 def read(source: PathOrName) -> Checkpoint:
     """Opens and checks a checkpoint, without building its model."""
     path = locate(source)

@@ -8,8 +8,9 @@ from typing import Any
 from hydra.core.override_parser.types import Quote, QuotedString
 
 # A sweep may take several values of these. Each names something that a job reads.
-INPUT_KEYS = ("resume", "init", "ckpt", "input", "bsds", "overlay", "data.path")
+INPUT_KEYS = ("resume", "init", "ckpt", "input", "bsds", "overlay", "recordings", "data.path")
 _ONE_PATH_KEYS = ("out", "hydra.run.dir", "hydra.sweep.dir")
+_QUOTES = "'\""
 _ASSIGNMENT = re.compile(r"(\+{0,2})([A-Za-z_][\w.]*)=(.*)", re.DOTALL)
 
 
@@ -19,8 +20,11 @@ def for_hydra(argument: str, folders: Sequence[Path], sweep: bool = False) -> st
     if match is None:
         return argument
     prefix, key, value = match.groups()
-    quoted = len(value) > 1 and value[0] in "'\"" and value[-1] in "'\""
-    if _is_path(key) and not quoted and not (key == "plugins" and value[:1] == "["):
+    quoted = len(value) > 1 and value[0] in _QUOTES and value[-1] in _QUOTES
+    if key == "ckpt" and re.fullmatch(r"\[.*\]", value) and not Path(value).exists():
+        parts = re.findall(r"""'[^']*'|"[^"]*"|[^,\s][^,]*""", value[1:-1])
+        value = f"[{','.join(each if each[0] in _QUOTES else literal(each) for each in parts)}]"
+    elif _is_path(key) and not quoted and not (key == "plugins" and value[:1] == "["):
         # In a sweep a comma separates values. `${seed}` is interpolated either way.
         paths = value.split(",") if sweep and key not in _ONE_PATH_KEYS else [value]
         value = ",".join(path if path == "null" else literal(path) for path in paths)

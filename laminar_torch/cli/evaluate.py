@@ -1,4 +1,4 @@
-"""`python evaluate.py experiment=NAME`, `study=NAME`, `input=FILE|DIR` or `bsds=DIR`."""
+"""`python evaluate.py experiment=NAME`, `lab=all`, `study=NAME`, `input=FILE|DIR` or `bsds=DIR`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +10,8 @@ from laminar_torch.parameters import from_plain
 
 
 def _evaluate(config: dict[str, Any], given: list[str]) -> Measures:
+    if isinstance(config["ckpt"], list):
+        config |= {"ckpt": None, "ckpts": config["ckpt"]}
     request = from_plain(EvaluateRequest, config)
     mode = next(job for job in ONLY_FOR if getattr(request, job))
     for other in ONLY_FOR:
@@ -19,6 +21,10 @@ def _evaluate(config: dict[str, Any], given: list[str]) -> Measures:
         from laminar_torch.cli.pictures import evaluate_pictures
 
         return evaluate_pictures(request)
+    if request.lab:
+        from laminar_torch.cli.lab import evaluate_lab
+
+        return evaluate_lab(request)
     if request.study:
         from laminar_torch.cli.studies import evaluate_study
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from laminar_torch.lab.protocols import Cells, PixelsPerDegree
 from laminar_torch.models.circuit import Backend
 from laminar_torch.parameters import Count, Location, Positive, parameters
 from laminar_torch.stimuli.degradations import Condition
@@ -15,6 +16,7 @@ OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_err
 ONLY_FOR = {
     "input": {"layers", "time", "max_pixels", "levels"},
     "experiment": {"seeds", "first_seed", "perturbed", "fraction", *OVERLAY_KEYS},
+    "lab": {"layers", "cells", "pixels_per_degree", "shape", "recordings", "snapshots"},
     "study": {"seeds", "fraction"},
     "bsds": {"split", "condition", "thresholds", "limit"},
 }
@@ -23,10 +25,12 @@ ONLY_FOR = {
 @parameters
 class EvaluateRequest:
     experiment: str | list[str] | None = None
+    lab: str | list[str] | None = None
     study: str | None = None
     input: Location | None = None
     bsds: Location | None = None
     ckpt: Location | None = None
+    ckpts: tuple[Location, ...] = ()  # what ckpt= gave, if it was a list
     out: Location | None = None
     model: dict[str, Any] = dataclasses.field(default_factory=dict)
     backend: Backend = "auto"
@@ -44,6 +48,11 @@ class EvaluateRequest:
     overlay_x: str | int | None = None
     overlay_y: list[str | int] | str | int | None = None
     overlay_error: list[str | int | None] | str | int | None = None
+    cells: Cells = 200
+    pixels_per_degree: PixelsPerDegree | None = None
+    shape: tuple[Count, Count] | None = None
+    recordings: Location | None = None
+    snapshots: bool = False
     split: str = "val"
     condition: Condition = "clean"
     thresholds: Annotated[int, Field(ge=2, le=1000)] = 30
@@ -54,9 +63,13 @@ class EvaluateRequest:
     def __post_init__(self) -> None:
         jobs = [f"{job}=" for job in ONLY_FOR if getattr(self, job)]
         if not jobs:
-            raise ValueError("nothing to evaluate; give experiment=NAME|all, or input=FILE|FOLDER")
+            raise ValueError(
+                "nothing to evaluate; give experiment=NAME|all, lab=all, or input=PATH"
+            )
         if len(jobs) > 1:
             raise ValueError(f"{' and '.join(sorted(jobs))} are separate jobs; give only one")
+        if self.ckpts and not self.lab:
+            raise ValueError("only lab= takes a list of checkpoints; give one, or sweep with -m")
         if self.trainer.ranks > 1:
             raise ValueError("an evaluation uses one device; sweep over several with -m")
         if self.fraction and not (self.seeds or self.perturbed or self.study):

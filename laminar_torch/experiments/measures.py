@@ -21,16 +21,6 @@ def least_rise(values: Any) -> float:
     return float(np.diff([float(value) for value in values]).min())
 
 
-def first_crossing(x: Any, y: Any, level: float) -> float:
-    """The x at which y first reaches `level`, interpolated."""
-    x, y = np.asarray(x, float), np.asarray(y, float)
-    reached = np.flatnonzero(y >= level)
-    if not len(reached):
-        return math.nan
-    i = reached[0]
-    return float(np.interp(level, y[i - 1 : i + 1], x[i - 1 : i + 1]) if i else x[0])
-
-
 def peak_time(times: Any, course: Any, prominence: float = 1e-3) -> float:
     """When a course has its first peak, between samples. One that has none is at its last time."""
     from scipy.signal import find_peaks

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from laminar_torch.errors import InputError
@@ -64,6 +64,18 @@ def read_curves(
         source += f". Left out: {unused}." if unused and values is series[-1][0] else "."
         curves.append(Curve(label, places, cells.numbers(values), spread, source))
     return curves
+
+
+def read_columns(path: Path, names: Collection[str]) -> dict[str, list[float]]:
+    """Those of the named columns that the file has. Case and spaces do not matter, nor a (unit)."""
+    table, found = tables.read_table(path, has_header=True), dict[str, Column]()
+    for column in table.columns:
+        for given in {column.label, *column.names}:
+            name = "_".join(re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*", "", given.lower())))
+            if name in names and found.setdefault(name, column) != column:
+                raise InputError(f"{path} has {name} twice, also as {column}; keep one")
+    cells = _Cells(table, list(found.values()), path, "leave the cell empty")
+    return {name: cells.numbers(column) for name, column in found.items()}
 
 
 def _listed(chosen: Sequence[Choice | None] | Choice | None) -> list[Choice | None]:

@@ -11,6 +11,7 @@ from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.model import Lissom, LissomState
 from laminar_torch.models.lissom.parameters import LissomParameters
 from laminar_torch.models.lissom.slissom import Slissom, SlissomParameters, SlissomState
+from laminar_torch.models.scale import Scale
 from laminar_torch.models.synchrony.model import Synchrony, SynchronyParameters, SynchronyState
 from laminar_torch.system.registry import import_members
 
@@ -35,6 +36,7 @@ __all__ = [
     "PhotosParameters",
     "PhotosState",
     "Plasticity",
+    "Scale",
     "Slissom",
     "SlissomParameters",
     "SlissomState",

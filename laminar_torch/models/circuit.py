@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils._pytree import tree_structure
 
-from laminar_torch.connections import Boundary
+from laminar_torch.connections import Boundary, Connection
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.connections.precision import HALVES, check_precision, exact_float32
 from laminar_torch.dynamics import Recorder, StopRule
@@ -23,6 +23,7 @@ from laminar_torch.models.fingerprints import has_global_hooks
 from laminar_torch.models.inputs import Input
 from laminar_torch.models.learning import Course, Learner, Plasticity, in_blocks
 from laminar_torch.models.rebuilding import check_rebuildable
+from laminar_torch.models.scale import Scale
 from laminar_torch.models.stepping import Viewing
 from laminar_torch.models.treatment import Treatable
 from laminar_torch.parameters import flatten, overridden
@@ -334,6 +335,24 @@ class Circuit(Treatable):
     def probe(self, images: Tensor) -> Any:
         """The one sheet of responses that maps are measured on, in a model that has one."""
         return self(images)
+
+    @property
+    def scale(self) -> Scale:
+        """Its real units, for the lab."""
+        return Scale()
+
+    @property
+    def cortical_layers(self) -> Sequence[str]:
+        """The sheets that an electrode in V1 would record from."""
+        return (self.main_sheet,)
+
+    def firing(self, layer: str, sheets: Mapping[str, Tensor]) -> Tensor:
+        """What that layer's cells send, given a state's sheets or a recorder's."""
+        return sheets[layer].relu()
+
+    def long_range(self, layer: str) -> Connection | None:
+        """The horizontal connections within that layer, if it has any."""
+        return None
 
     @property
     def like(self) -> Tensor:

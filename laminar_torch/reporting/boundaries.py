@@ -7,7 +7,13 @@ from PIL import Image
 from torch import Tensor
 from torch.nn import functional
 
-from laminar_torch.analysis.pictures import activity_picture, enlarged, segment_picture
+from laminar_torch.analysis.pictures import (
+    activity_picture,
+    enlarged,
+    keyed,
+    orientation_colours,
+    segment_picture,
+)
 
 SHORTEST, LONGEST = 400, 2048  # a panel's longer side, in pixels
 SHORTEST_SEGMENT = 8
@@ -23,7 +29,7 @@ def write_boundary_picture(image: Tensor, output: Tensor, file: BinaryIO) -> Non
         right = segment_picture(output, cell)
     else:
         right = enlarged(activity_picture(output), SHORTEST)
-    _write_pair(left, right, file)
+    _write_pair(left, keyed(right, orientation_colours(len(output))), file)
 
 
 def write_overlay(image: Tensor, boundaries: Tensor, file: BinaryIO) -> None:

@@ -34,8 +34,14 @@ Conditions = Mapping[str, Sequence[Exhibit]]
 def draw(conditions: Conditions, file_format: str = "svg") -> bytes:
     """The conditions side by side, on the same scales."""
     first = next(iter(conditions.values()))[0]
+    make = {Plot: _curves, Panels: _panels, Traces: _traces}[type(first)]
+    return rendered(lambda: make(conditions), file_format)
+
+
+def rendered(make: Callable[[], Figure], file_format: str = "svg") -> bytes:
+    """The figure that `make` draws, in the reports' style."""
     with matplotlib.rc_context(_STYLE):
-        figure = {Plot: _curves, Panels: _panels, Traces: _traces}[type(first)](conditions)
+        figure = make()
         file = io.BytesIO()
         metadata = {"Date": None, "Creator": None} if file_format == "svg" else None
         figure.savefig(file, format=file_format, metadata=metadata, dpi=110)
@@ -116,6 +122,7 @@ def _panels(conditions: Any) -> Figure:
     aspect = max(height / width for height, width in shapes)
     side = min((1.7 if first.kind == "image" else 3.0) / aspect**0.5, 9.6 / len(shapes))
     size = max(side * len(shapes), 2.6), (side * aspect + 0.55) * len(rows)
+    size = size[0], size[1] + 0.3 * (first.kind == "activity")
     figure = Figure(figsize=size, layout="constrained")
     parts = figure.subfigures(len(rows), 1, squeeze=False)[:, 0]
     every = [sheet for panels in rows.values() for sheet in panels.sheets.values()]
@@ -129,7 +136,21 @@ def _panels(conditions: Any) -> Figure:
             axes.set(title=name, xticks=[], yticks=[])
             axes.title.set_fontsize(9)
             _PAINTERS[panels.kind](axes, sheet.detach().cpu(), span, panels.shift)
+    if first.kind == "activity":
+        add_hue_key(figure, 0.8 * orientation_colours(len(every[0])))
     return figure
+
+
+def add_hue_key(figure: Figure, colours: Tensor) -> None:
+    """A legend of the (K, 3) colours of evenly spaced orientations, each at its own angle."""
+    angles = [180 * k / len(colours) for k in range(len(colours))]
+    style: dict[str, Any] = {"linestyle": "", "markersize": 10, "markeredgewidth": 2}
+    keys = [
+        Line2D([], [], color=colour, marker=(2, 0, -angle), **style)
+        for colour, angle in zip(colours.tolist(), angles, strict=True)
+    ]
+    labels = [f"{angle:.4g}°" for angle in angles]
+    figure.legend(keys, labels, loc="outside lower center", ncols=8, fontsize=8, frameon=False)
 
 
 def _image(axes: Any, image: Tensor, span: Span, shift: float) -> None:

@@ -1,17 +1,15 @@
 """Writes `report.html`, `results.json` and `plots/`."""
 
-import base64
 import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
-
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.outcomes import Outcome, Verdict
 from laminar_torch.reporting import REPORT_FILES, plots, results
+from laminar_torch.reporting.pages import address, render
 from laminar_torch.reporting.tables import plot_numbers
 from laminar_torch.system.files import writable_folder
 from laminar_torch.system.home import without_home
@@ -48,15 +46,9 @@ def write_report(
         rows += own
         sections.append(_section(outcome, own, gallery) | {"command": command})
     files.write("results.json", json.dumps(rows, indent=1, allow_nan=False) + "\n")
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    pages.filters.update(number=results.number, tally=results.tally, share=results.share)
-    pages.tests["fragile"] = results.is_fragile
     anchors = {id(row): f"claim-{i + 1}" for i, row in enumerate(rows)}
-    page = pages.get_template("report.html").render(
+    page = render(
+        "report.html",
         papers=results.by_paper(rows),
         sections=sections,
         sources=sources,
@@ -90,9 +82,10 @@ class _Gallery:
             svg = plots.draw(conditions)
             self.files.write(f"{stem}.svg", svg)
             self.files.write(f"{stem}.csv", plot_numbers(conditions))
-            address = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
             data = getattr(next(iter(conditions.values()))[0], "data", ())
-            self.drawn[key] = Drawing(stem, address, [each.source for each in data if each.source])
+            self.drawn[key] = Drawing(
+                stem, address(svg), [each.source for each in data if each.source]
+            )
         return self.drawn[key]
 
 

@@ -57,7 +57,7 @@ def gabor_path(
     image, centres = torch.full((1, *size), 0.5), [(at.real, at.imag) for at in places]
     for centre, angle in zip(centres, every.tolist(), strict=True):
         shape = {"angle": angle, "phase": math.pi / 2, "centre": centre}
-        image += gabor(size, sigma, period, **shape, contrast=0.8, background=0)
+        image += gabor(size, sigma, period, **shape, contrast=0.8, background=1) - 1
     return GaborField(image.clamp(0, 1), torch.tensor(centres).float(), torch.tensor(every).float())
 
 

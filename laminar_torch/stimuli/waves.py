@@ -1,13 +1,21 @@
-"""Smooth stimuli, as (1, H, W) float32. They swing by `contrast` about `background`."""
+"""Smooth stimuli, as (1, H, W) float32.
 
+`contrast` is Michelson's: they swing from `background` · (1 − contrast) to · (1 + contrast).
+"""
+
+import functools
 import math
+from typing import Annotated
 
 import numpy as np
 import torch
+from pydantic import Field
 from torch import Tensor
 
 from laminar_torch.parameters import NonNegative, Positive, Whole, checked
 from laminar_torch.stimuli.canvas import Point, Size, axes, middle
+
+Michelson = Annotated[float, Field(ge=0, le=1)]
 
 
 @checked
@@ -19,15 +27,15 @@ def grating(
     phase: float = 0.0,
     diameter: Positive | None = None,
     centre: Point | None = None,
-    contrast: float = 0.5,
-    background: float = 0.5,
+    contrast: Michelson = 1.0,
+    background: Positive = 0.5,
 ) -> Tensor:
     """A cosine whose stripes lie along `angle`, within a disc if there is a `diameter`."""
     along, across = axes(size, centre, angle)
     wave = torch.cos(2 * math.pi * across / period - phase)
     if diameter is not None:
         wave = wave * (torch.hypot(along, across) < diameter / 2)
-    return background + contrast * wave[None]
+    return background * (1 + contrast * wave[None])
 
 
 @checked
@@ -48,12 +56,12 @@ def gabor(
     angle: float = 0.0,
     phase: float = 0.0,
     centre: Point | None = None,
-    contrast: float = 0.5,
-    background: float = 0.5,
+    contrast: Michelson = 1.0,
+    background: Positive = 0.5,
 ) -> Tensor:
     """A grating under a Gaussian."""
-    wave = grating(size, period, angle=angle, phase=phase, centre=centre, contrast=1, background=0)
-    return background + wave * spotlight(size, centre, sigma, contrast)
+    wave = grating(size, period, angle=angle, phase=phase, centre=centre, background=1) - 1
+    return background * (1 + wave * spotlight(size, centre, sigma, contrast))
 
 
 @checked
@@ -64,26 +72,27 @@ def flanked_gabor(
     period: Positive = 4,
     *,
     angle: float = 0.0,
+    phase: float = 0.0,
+    centre: Point | None = None,
     flanker_angle: float | None = None,
-    flanker_contrast: float = 0.5,
-    contrast: float = 0.1,
-    background: float = 0.5,
+    flanker_contrast: Michelson = 1.0,
+    contrast: Michelson = 0.2,
+    background: Positive = 0.5,
 ) -> Tensor:
     """A Gabor with another at `separation` on each side, along its axis (Polat & Sagi 1993)."""
-    image = gabor(size, sigma, period, angle=angle, contrast=contrast, background=background)
-    (y, x), turned = middle(size), angle if flanker_angle is None else flanker_angle
+    patch = functools.partial(gabor, size, sigma, period, phase=phase, background=background)
+    image = patch(angle=angle, centre=centre, contrast=contrast)
+    (y, x), turned = centre or middle(size), angle if flanker_angle is None else flanker_angle
     for distance in (-separation, separation):
         at = y - distance * math.cos(angle), x + distance * math.sin(angle)
-        image += gabor(
-            size, sigma, period, angle=turned, centre=at, contrast=flanker_contrast, background=0
-        )
+        image += patch(angle=turned, centre=at, contrast=flanker_contrast) - background
     return image
 
 
 @checked
 def noise_mask(
-    size: Size, seed: Whole = 0, *, contrast: float = 0.5, background: float = 0.5
+    size: Size, seed: Whole = 0, *, contrast: Michelson = 1.0, background: Positive = 0.5
 ) -> Tensor:
     """Uniform pixel noise."""
     noise = np.random.default_rng(seed).uniform(-1, 1, (1, *size))
-    return background + contrast * torch.from_numpy(noise).float()
+    return background * (1 + contrast * torch.from_numpy(noise).float())

@@ -4,8 +4,9 @@ import pytest
 
 import laminar_torch as lt
 from laminar_torch.experiments import Claim, above, below, cut, near
-from laminar_torch.experiments.measures import first_crossing, least_rise, peak_time, ratio
+from laminar_torch.experiments.measures import least_rise, peak_time, ratio
 from laminar_torch.experiments.published import published
+from laminar_torch.lab.curves import first_crossing
 from laminar_torch.system.resources import PUBLISHED
 
 
@@ -53,9 +54,9 @@ def test_measures():
 
 
 @pytest.mark.parametrize("path", list(PUBLISHED.glob("*.toml")), ids=lambda path: path.stem)
-def test_each_published_value_has_its_figure_and_method(path):
+def test_each_published_value_has_its_source_or_its_figure_and_method(path):
     for entry in published(path.stem).values():
-        assert "figure" in entry and entry["method"] and len(entry) > 2
+        assert entry.get("source") or ("figure" in entry and entry["method"] and len(entry) > 2)
 
 
 def test_a_measure_on_its_bound_fails():

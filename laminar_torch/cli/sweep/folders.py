@@ -46,7 +46,11 @@ class JobFolders:
             for key, value in flatten(config).items()
             if key in swept or key.partition(".")[0] not in self.incidental
         }
-        inputs = [(key, str(deciding[key] or "")) for key in sorted(deciding) if _is_input(key)]
+        inputs = [
+            (key, str(each or ""))
+            for key in filter(_is_input, sorted(deciding))
+            for each in (deciding[key] if isinstance(deciding[key], list) else [deciding[key]])
+        ]
         stamps = [self._stamp(*each) for each in inputs]
         identity = digest((sorted(deciding.items()), stamps, sorted(self.code.items())))
         label = "_".join(
@@ -69,8 +73,8 @@ def _stamp(key: str, location: str) -> list[tuple[str, int, int]]:
     with suppress(InputError, OSError):  # the job will say what is wrong
         path = Path(location).expanduser()
         if key in ("resume", "init", "ckpt"):
-            path = checkpoint.locate(location)
-        if key == "bsds":
+            files = checkpoint.locate_each(location)
+        elif key == "bsds":
             files = sorted(path.rglob("*"))
         else:
             is_deep = key != "input"

@@ -25,7 +25,7 @@ CONTRASTS = (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)
 
 def _disc(centre: tuple[float, float] | None, diameter: float) -> torch.Tensor:
     flat = math.prod(SIZE) ** 2  # a period so long that the grating is uniform
-    return stimuli.grating(SIZE, flat, diameter=diameter, centre=centre, contrast=1, background=0)
+    return stimuli.grating(SIZE, flat, diameter=diameter, centre=centre, background=1) - 1
 
 
 @PAPER.experiment(

@@ -7,7 +7,7 @@ from torch import Tensor
 from laminar_torch import analysis
 from laminar_torch.analysis.gap import settle_on_gap
 from laminar_torch.analysis.kernel_shape import mean_distance
-from laminar_torch.analysis.pictures import activity_picture
+from laminar_torch.analysis.pictures import activity_picture, with_activity_key
 from laminar_torch.training.monitor import MONITORS, Monitor, weight_per_cell
 
 
@@ -33,4 +33,6 @@ class LaminartMonitor(Monitor):
 
     def maps(self, model: Any) -> dict[str, Tensor]:
         output = model.layer23.output(settle_on_gap(model).layer23[0])
-        return {"gap_probe/layer23_output": activity_picture(output)}
+        return {
+            "gap_probe/layer23_output": with_activity_key(activity_picture(output), len(output))
+        }

@@ -19,8 +19,9 @@ from laminar_torch.experiments.laminart.paper import (
     by_edge,
     settled,
 )
-from laminar_torch.experiments.measures import first_crossing, least_rise, ratio
+from laminar_torch.experiments.measures import least_rise, ratio
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.lab.curves import first_crossing
 
 LENGTH = 8  # of both inducers and the gap
 LEFT, WIDTH, TOP = 13, 3, 11
@@ -141,7 +142,7 @@ TARGET_CONTRASTS = np.r_[np.linspace(0, 0.12, 13), 0.15, 0.2, 0.3, 0.5, 1]
 
 
 def _patches(target: float, separation: int | None) -> Tensor:
-    patch = stimuli.gabor((5, 5), sigma=1.2, period=4, contrast=1, background=0)
+    patch = stimuli.gabor((5, 5), sigma=1.2, period=4, background=1) - 1
     image = torch.ones(1, 29, 15)
     image[:, 12:17, 5:10] += target * patch
     for top in () if separation is None else (12 - separation, 12 + separation):

@@ -18,8 +18,9 @@ from laminar_torch.experiments.laminart.paper import (
     level,
     settled,
 )
-from laminar_torch.experiments.measures import first_crossing, least_rise, peak_time, ratio
+from laminar_torch.experiments.measures import least_rise, peak_time, ratio
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.lab.curves import first_crossing
 from laminar_torch.stimuli.figures import gap_figure
 
 FIGURE = gap_figure()

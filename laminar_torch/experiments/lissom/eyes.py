@@ -21,9 +21,10 @@ from laminar_torch.experiments.lissom.paper import (
     retina_size,
     with_fixed_laterals,
 )
-from laminar_torch.experiments.lissom.weights import distant_inputs, eye_preference, like_share
+from laminar_torch.experiments.lissom.weights import distant_inhibition, eye_preference
 from laminar_torch.experiments.measures import known, neighbour_correlation, ratio
 from laminar_torch.experiments.subject import NotRun, Subject
+from laminar_torch.lab.wiring import weight_share
 
 # A cell is monocular if one eye has three quarters of its afferent weight.
 MONOCULAR = 0.5
@@ -41,8 +42,8 @@ def _dominance(model: Any) -> Tensor:
 
 def _own_eye(model: Any, dominance: Tensor, chosen: Tensor) -> float:
     """The share of distant inhibition that comes from the cell's own eye, over that if flat."""
-    inputs = list(distant_inputs(model, dominance, chosen))
-    return ratio(*like_share(inputs, lambda each: each.values * dominance[each.cell] > 0))
+    inputs = distant_inhibition(model, dominance, chosen)
+    return ratio(*weight_share(inputs, lambda each: each.values * each.own > 0))
 
 
 def _eye_stimuli(model: Any, spread: float) -> dict[str, Tensor]:

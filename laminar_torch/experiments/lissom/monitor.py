@@ -55,8 +55,8 @@ class LissomMonitor(Monitor):
             "weights/receptive_fields": map_pictures.fields_picture_with_scale(
                 model.afferent, dead=self.radii.isnan()
             ),
-            "weights/inhibition_of_one_cell": map_pictures.connections_picture(
-                model.inhibitory, middle, hues
+            "weights/inhibition_of_one_cell": map_pictures.with_orientation_key(
+                map_pictures.connections_picture(model.inhibitory, middle, hues)
             ),
         }
         if model.params.eyes == 2:

@@ -20,9 +20,10 @@ from laminar_torch.experiments.lissom.paper import (
     UNLEARNED_INHIBITION,
     bars,
 )
-from laminar_torch.experiments.lissom.weights import Inputs, distant_inputs, like_share
+from laminar_torch.experiments.lissom.weights import distant_inhibition
 from laminar_torch.experiments.measures import known, ratio
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.lab.wiring import Inputs, alignment, weight_share
 
 ANIMALS = PUBLISHED["animals"]["density"]
 
@@ -165,12 +166,6 @@ def pinwheel_density(subject: Subject) -> Measurement:
     return Measurement(values, plots, _stimuli(model))
 
 
-def _alignment(inputs: Inputs, preference: Tensor) -> float:
-    """cos 2(the axis of the connections − the preferred orientation)."""
-    axis = (inputs.weights * (inputs.dx * 1j - inputs.dy) ** 2).sum().angle()
-    return math.cos(axis - 2 * preference[inputs.cell])
-
-
 @PAPER.experiment(
     Claim(
         "A highly tuned cell's lateral connections link areas of similar orientation.",
@@ -209,24 +204,20 @@ def lateral_connections(subject: Subject) -> Measurement:
     preference, selectivity = orientations
     low, middle = analysis.central(selectivity).nanquantile(torch.tensor([0.05, 0.5]))
     groups = {"tuned": selectivity > middle, "unselective": selectivity <= low}
-    inputs = {
-        name: list(distant_inputs(model, preference, cells)) for name, cells in groups.items()
-    }
+    inputs = {name: distant_inhibition(model, preference, cells) for name, cells in groups.items()}
 
     def share(name: str, least: float, most: float) -> tuple[float, float]:
         def alike(each: Inputs) -> Tensor:
-            difference = turn(each.values - preference[each.cell]).abs().rad2deg()
+            difference = turn(each.values - each.own).abs().rad2deg()
             return (least <= difference) & (difference < most)
 
-        return like_share(inputs[name], alike)
+        return weight_share(inputs[name], alike)
 
     values = {
         "like share": share("tuned", 0, 30)[0],
         "like share / that of flat weights": ratio(*share("tuned", 0, 30)),
         "like share of unselective cells / flat": ratio(*share("unselective", 0, 30)),
-        "alignment": torch.tensor(
-            [_alignment(each, preference) for each in inputs["tuned"]]
-        ).mean(),
+        "alignment": torch.tensor([alignment(each) for each in inputs["tuned"]]).mean(),
     }
     values["like share, tuned / unselective"] = ratio(
         *(ratio(*share(name, 0, 30)) for name in groups)
@@ -247,7 +238,8 @@ def lateral_connections(subject: Subject) -> Measurement:
     ):
         cell = divmod(place, selectivity.shape[1])
         title = f"cell {cell}, {math.degrees(preference[cell]):.0f}°"
-        pictures[title] = map_pictures.connections_picture(model.inhibitory, cell, hues)
+        lit = map_pictures.connections_picture(model.inhibitory, cell, hues)
+        pictures[title] = map_pictures.with_orientation_key(lit)
     plots: dict[str, Exhibit] = {
         "connections": Panels("colour", pictures),
         "by_difference": Plot("difference in preference, degrees", "weight / flat weight", curves),

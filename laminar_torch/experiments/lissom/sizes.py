@@ -17,9 +17,10 @@ from laminar_torch.experiments.lissom.paper import (
     UNLEARNED_INHIBITION,
     retina_size,
 )
-from laminar_torch.experiments.lissom.weights import distant_inputs, like_share
+from laminar_torch.experiments.lissom.weights import distant_inhibition
 from laminar_torch.experiments.measures import neighbour_correlation, ratio
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.lab.wiring import weight_share
 
 WIDTHS = [2 ** (step / 6) for step in range(19)]
 MEAN_WIDTH = (0.75 + 8) / 2
@@ -97,9 +98,9 @@ def size_columns(subject: Subject) -> Measurement:
         torch.stack([grey[0], 0 * grey[0] + 0.5, 1 - grey[0]]),
     )
     for name, way, chosen in (("small", -1, preference <= low), ("large", 1, preference >= high)):
-        inputs = list(distant_inputs(model, way * (preference - median), chosen & within))
+        inputs = distant_inhibition(model, way * (preference - median), chosen & within)
         values[f"like share / flat, {name} fields"] = ratio(
-            *like_share(inputs, lambda i: i.values > 0)
+            *weight_share(inputs, lambda i: i.values > 0)
         )
         cell = divmod(
             int((way * preference).masked_fill(~within | preference.isnan(), -99).argmax()),

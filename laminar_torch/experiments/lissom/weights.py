@@ -1,14 +1,13 @@
 """Measures of an RF-LISSOM model that read its weights."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from laminar_torch import analysis
 from laminar_torch.analysis.maps import ReceptiveFields
-from laminar_torch.connections.profiles import offsets
+from laminar_torch.lab.wiring import Inputs, distant_inputs
 
 
 def eye_preference(model: Any) -> Tensor:
@@ -30,52 +29,13 @@ def afferent_fields(model: Any) -> ReceptiveFields:
     return ReceptiveFields(places, model.of_the_living((spreads[0] + spreads[1]).sqrt()))
 
 
-class Inputs(NamedTuple):
-    """One cell's distant inhibitory inputs: their weight, offset, and value in some map."""
-
-    cell: tuple[int, int]
-    weights: Tensor  # they sum to 1
-    dy: Tensor
-    dx: Tensor
-    values: Tensor
-
-
-def distant_inputs(
+def distant_inhibition(
     model: Any, feature: Tensor, chosen: Tensor, most: int = 400
-) -> Iterator[Inputs]:
-    """For `chosen` cells of the central 3/4, the inputs from beyond a third of the radius.
-
-    Nearer ones would look alike in any smooth map.
-    """
-    field = model.inhibitory
-    dy, dx = (each.long() for each in offsets(field.weight.shape[-1] // 2))
-    distance = torch.hypot(dy.float(), dx.float())
-    ring = (distance > field.radius / 3) & (distance <= field.radius)
+) -> list[Inputs]:
+    """That of the `chosen` cells of the central 3/4."""
     inner = torch.zeros_like(chosen)
     analysis.central(inner).fill_(True)
-    alive = ~model.dead(model.main_sheet, chosen.shape)
-    cells = (chosen & inner & alive).nonzero()
-    for y, x in cells[:: -(-len(cells) // most) or 1].tolist():
-        rows, columns = y + dy, x + dx
-        far = (
-            ring
-            & (rows >= 0)
-            & (rows < len(feature))
-            & (columns >= 0)
-            & (columns < feature.shape[1])
-        )
-        far[far.clone()] = alive[rows[far], columns[far]]
-        weights = field.weight[y, x, 0].cpu()[far]
-        if weights.sum() > 0:
-            values = feature[rows[far], columns[far]]
-            yield Inputs((y, x), weights / weights.sum(), dy[far], dx[far], values)
-
-
-def like_share(inputs: list[Inputs], alike: Any) -> tuple[float, float]:
-    """The mean share of weight from cells that are `alike(inputs)`, and that of flat weights."""
-    masks = [alike(each).float() for each in inputs]
-    shares = [
-        (float(each.weights @ m), float(m.mean())) for each, m in zip(inputs, masks, strict=True)
-    ]
-    weighted, flat = torch.tensor(shares).reshape(-1, 2).mean(0).tolist()
-    return weighted, flat
+    cells = (chosen & inner & ~model.dead(model.main_sheet, chosen.shape)).nonzero()
+    spread, feature = cells[:: -(-len(cells) // most) or 1].tolist(), model.of_the_living(feature)
+    found = (distant_inputs(model.inhibitory, feature[None], (0, *cell)) for cell in spread)
+    return [each for each in found if each]

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from laminar_torch import analysis, stimuli
 from laminar_torch.analysis.kernel_shape import axis_profile
-from laminar_torch.analysis.pictures import segment_picture
+from laminar_torch.analysis.pictures import segment_picture, with_activity_key
 from laminar_torch.experiments.claims import Claim, above
 from laminar_torch.experiments.controls import replaced
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
@@ -89,7 +89,9 @@ def association_field(subject: Subject) -> Measurement:
     places = range(len(along))
     fields = {"H of a vertical cell": kernel, "edges seen with a vertical one": edges}
     plots: dict[str, Exhibit] = {
-        "field": Panels("colour", {k: field_picture(each) for k, each in fields.items()}),
+        "field": Panels(
+            "colour", {k: with_activity_key(field_picture(v), len(v)) for k, v in fields.items()}
+        ),
         "kernel": Panels("kernel", {"H": kernel, "co-occurrence": edges}),
         "profile": Plot(
             "pixels", "H", [Curve("along", places, along), Curve("across", places, across)]

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from laminar_torch import analysis
 from laminar_torch.analysis.kernel_shape import mean_distance
-from laminar_torch.analysis.pictures import activity_picture
+from laminar_torch.analysis.pictures import activity_picture, with_activity_key
 from laminar_torch.experiments.photos.association import PATCHES, co_occurrence, field_picture
 from laminar_torch.experiments.photos.completion import bridged
 from laminar_torch.training.monitor import MONITORS, Monitor
@@ -36,7 +36,9 @@ class PhotosMonitor(Monitor):
             _statistics[self.run] = co_occurrence(model, source, curriculum.seed, count)
         fields = [field_picture(each) for each in (model.kernels()["H"], _statistics[self.run])]
         gaps = bridged(model, _DEGREES[1:]).activity
-        return {
-            "association_field/learned_beside_co_occurrence": torch.cat(fields, 2),
-            "gap_probe/layer23": torch.cat([activity_picture(each, 0.7) for each in gaps], 2),
+        pictures = {
+            "association_field/learned_beside_co_occurrence": fields,
+            "gap_probe/layer23": [activity_picture(each, 0.7) for each in gaps],
         }
+        count = model.params.orientations
+        return {k: with_activity_key(torch.cat(each, 2), count) for k, each in pictures.items()}

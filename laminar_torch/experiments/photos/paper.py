@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from laminar_torch.analysis.pictures import activity_picture
+from laminar_torch.analysis.pictures import activity_picture, with_activity_key
 from laminar_torch.dynamics.stopping import check_finite
 from laminar_torch.experiments.catalogue import Paper
 from laminar_torch.experiments.controls import cut
@@ -40,4 +40,5 @@ def along_edge(activity: Tensor, places: Tensor, angles: Tensor, reach: float = 
 
 def activity_panels(sheets: dict[str, Tensor]) -> Panels:
     """Hue is orientation."""
-    return Panels("colour", {title: activity_picture(each, 0.7) for title, each in sheets.items()})
+    keyed = {k: with_activity_key(activity_picture(v, 0.7), len(v)) for k, v in sheets.items()}
+    return Panels("colour", keyed)

@@ -25,6 +25,7 @@ from laminar_torch.models.columns.anatomy import (
 )
 from laminar_torch.models.columns.parameters import ColumnsParameters
 from laminar_torch.models.learning import Plasticity
+from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.optim import ConservingInstar, Instar, LocalLaw, Outstar
 from laminar_torch.parameters import overridden
 from laminar_torch.system.memory import require_memory
@@ -109,6 +110,23 @@ class Columns(Circuit):
     @property
     def ending(self) -> int:
         return self.steps_in(self.params.presentation)
+
+    @property
+    def scale(self) -> Scale:
+        source = "Its orientation map repeats every 8 cells, which is a hypercolumn of 1 mm."
+        return Scale(MM_PER_DEGREE * 8, source, luminance=1.0)
+
+    @property
+    def cortical_layers(self) -> Sequence[str]:
+        return self.present
+
+    def firing(self, layer: str, sheets: Mapping[str, Tensor]) -> Tensor:
+        if layer in LAYERS:
+            return sheets["output"].narrow(-3, LAYERS.index(layer), 1)
+        return sheets["lgn_output" if layer == "lgn" else layer].relu()
+
+    def long_range(self, layer: str) -> LocalField | None:
+        return self.field("horizontal") if layer == "layer23" else None
 
     def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]]:
         return channel_labels(sheet)

@@ -9,6 +9,7 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary
 from laminar_torch.dynamics import Integration, StopRule
 from laminar_torch.models.laminart.cortex import CortexParameters, GrowingCortex, LearningParameters
+from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.parameters import Orientations, parameters
 
 
@@ -80,6 +81,11 @@ class Photos(GrowingCortex):
         super().__init__(params)
         self.opponent = layers.OpponentChannels(self.params.opponent)
         self.simple = layers.MultiscaleCells(self.params.simple, self.params.orientations)
+
+    @property
+    def scale(self) -> Scale:
+        source = "Its horizontal connections, 25 pixels wide, stand for LAMINART's 11 of 0.45 mm."
+        return Scale(MM_PER_DEGREE / 0.45 * 25 / 11, source, screen=64)
 
     @property
     def viewing_time(self) -> float:

@@ -26,6 +26,9 @@ class HebbianMap(Circuit):
     def fields(self) -> dict[str, LocalField]:
         return {name: getattr(self, name) for name in PROJECTIONS}
 
+    def long_range(self, layer: str) -> LocalField | None:
+        return self.inhibitory if layer == self.main_sheet else None
+
     def kernels(self) -> dict[str, Tensor]:
         """Each projection's weights, as [row, column, channel, window row, window column]."""
         return {name: field.weight.detach().clone() for name, field in self.fields.items()}

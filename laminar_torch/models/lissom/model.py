@@ -13,6 +13,7 @@ from laminar_torch.layers import OnOff
 from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.hebbian_map import PROJECTIONS, HebbianMap
 from laminar_torch.models.lissom.parameters import LissomParameters
+from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.system.memory import require_memory
 
 
@@ -75,6 +76,17 @@ class Lissom(HebbianMap):
     @property
     def input_shape(self) -> tuple[int, int, int]:
         return self.params.eyes, *self.params.retina_shape
+
+    @property
+    def scale(self) -> Scale:
+        """Cells that see raw light are shown the grey that just brings them to threshold."""
+        params = self.params
+        hypercolumn = params.radii[2] * params.retina / min(params.cortex_shape)
+        source = "The inhibitory radius, which sets the map's period, is a hypercolumn of 1 mm."
+        drive = params.afferent.gain * float(self.afferent.weight.sum((2, 3, 4)).median())
+        is_raw = drive * params.lower_threshold > 0 and not params.on_off.enabled
+        grey = params.lower_threshold / drive if is_raw else 0.5
+        return Scale(MM_PER_DEGREE * hypercolumn, source, grey)
 
     @property
     def ending(self) -> int:

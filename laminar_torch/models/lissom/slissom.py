@@ -18,6 +18,7 @@ from laminar_torch.layers import SpikingCellParameters, SpikingCells, leaky_sum
 from laminar_torch.models.fingerprints import is_built_of
 from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.hebbian_map import PROJECTIONS, HebbianMap
+from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.models.stepping import Viewing, is_tuned
 from laminar_torch.parameters import Count, NonNegative, parameters
 from laminar_torch.system.memory import require_memory
@@ -125,6 +126,15 @@ class Slissom(HebbianMap):
     @property
     def input_shape(self) -> tuple[int, int, int]:
         return 1, self.params.size, self.params.size
+
+    @property
+    def scale(self) -> Scale:
+        source = "It has no hypercolumns. A field of 3 receptors stands for RF-LISSOM's, of 2 mm."
+        return Scale(MM_PER_DEGREE * 3 / 2, source)
+
+    def firing(self, layer: str, sheets: Mapping[str, Tensor]) -> Tensor:
+        """Spikes are given as their mean over the steps."""
+        return sheets[layer].mean(-3, keepdim=True) if layer == "spikes" else sheets[layer].relu()
 
     @property
     def viewing_time(self) -> float:

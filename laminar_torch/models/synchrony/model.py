@@ -1,7 +1,7 @@
 """A laminar ring with synaptic and axonal delays (Yazdanbakhsh & Grossberg 2004)."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from laminar_torch.layers import (
     RingLayer23Parameters,
 )
 from laminar_torch.models.circuit import Circuit
+from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.parameters import NonNegative, Positive, parameters
 from laminar_torch.system.memory import require_memory
 
@@ -126,6 +127,15 @@ class Synchrony(Circuit):
     @property
     def input_shape(self) -> tuple[int, int, int]:
         return 1, 1, self.params.size
+
+    @property
+    def scale(self) -> Scale:
+        source = "A cell is a hypercolumn of 1 mm, and time is in ms, as its paper has them."
+        return Scale(MM_PER_DEGREE, source, self.params.input / 2 or 0.5, milliseconds=1.0)
+
+    @property
+    def cortical_layers(self) -> Sequence[str]:
+        return "layer23", "layer4", "layer6"
 
     def contour(self, strength: float | None = None, gap: Iterable[int] = ()) -> Tensor:
         """A (1, 1, cell) input of `params.input`, or of `strength`, but 0 at the cells of `gap`."""

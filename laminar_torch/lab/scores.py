@@ -1,0 +1,129 @@
+"""How like an animal's the distributions are (Marques, Schrimpf & DiCarlo 2021)."""
+
+import functools
+import statistics
+import tomllib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from laminar_torch.errors import InputError
+from laminar_torch.lab.sampling import Array
+from laminar_torch.system.resources import PUBLISHED
+
+DRAWS = 1000
+_BY_F1_TOO = "frequency", "suppression_index", "summation_diameter", "surround_diameter"
+
+
+class Distribution(NamedTuple):
+    """One property of an animal's cells."""
+
+    column: str  # of the lab's table
+    source: str
+    edges: Array
+    counts: Array
+    cells: int  # with those for which it is undefined
+    ceiling: float  # the similarity of the data to themselves
+
+    def binned(self, values: Any) -> Array:
+        """Values beyond the edges count in the outer bins, and NaN in none."""
+        values = np.asarray(values, float)
+        values = values[~np.isnan(values)]
+        if self.column == "peak_orientation":
+            values = (values - self.edges[0]) % 180 + self.edges[0]
+        return np.histogram(values.clip(self.edges[0], self.edges[-1]), self.edges)[0]
+
+    def similarity(self, counts: Array, cells: int) -> float:
+        """The mean over samples as large as the animal's. Of `cells`, `counts` are defined."""
+        if not cells:
+            return 0.0
+        shares = np.append(counts, cells - counts.sum()) / cells
+        drawn = np.random.default_rng(0).multinomial(self.cells, shares, DRAWS)[:, :-1]
+        drawn = drawn[drawn.any(1)]
+        if len(drawn) < 0.9 * DRAWS:
+            return 0.0
+        own, data = (each.cumsum(-1) / each.sum(-1, keepdims=True) for each in (drawn, self.counts))
+        return float(1 - abs(own - data).max(1).mean() / max(1 - data[0], data[-2]))
+
+    def score(self, counts: Array, cells: int) -> float:
+        return min(self.similarity(counts, cells) / self.ceiling, 1.0)
+
+    @property
+    def floor(self) -> float:
+        """The score of a flat histogram."""
+        return self.score(np.ones_like(self.counts), len(self.counts))
+
+
+@functools.cache
+def macaque() -> dict[str, Distribution]:
+    """By the published name of each property."""
+    entries = tomllib.loads((PUBLISHED / "macaque_v1.toml").read_text(encoding="utf-8"))
+    return {
+        name: Distribution(
+            *(
+                np.array(own[k]) if k in ("edges", "counts") else own[k]
+                for k in Distribution._fields
+            )
+        )
+        for name, own in entries.items()
+    }
+
+
+def names_of(name: str) -> list[str]:
+    """What a column of recordings may call that property."""
+    column = macaque()[name].column
+    return [column, name, column.replace("peak_orientation", "orientation")]
+
+
+def animal(recordings: Mapping[str, Any] | None = None) -> dict[str, Distribution]:
+    """The macaque's distributions, or in their bins those of the properties in `recordings`."""
+    if recordings is None:
+        return macaque()
+    found = {}
+    for name, usual in macaque().items():
+        if given := [key for key in names_of(name) if key in recordings]:
+            values = scored_values(recordings, given[0])
+            if (counts := usual.binned(values)).any():
+                own = usual._replace(source="your recordings", counts=counts, cells=len(values))
+                found[name] = own._replace(ceiling=own.similarity(counts, len(values)))
+    if not found:
+        columns = ", ".join(each.column for each in macaque().values())
+        raise InputError(f"the recordings hold no property to score; name a column: {columns}")
+    return found
+
+
+def scored_values(cells: Mapping[str, Any], column: str) -> Array:
+    """An electrode finds no silent cell. Most properties are of cells whose mean rate rises."""
+    values = np.asarray(cells[column], float)
+    kept = np.ones(len(values), bool)
+    for flag in ("silent",) if column in _BY_F1_TOO else ("silent", "modulated_only"):
+        kept &= np.asarray(cells[flag]) != 1 if flag in cells else True
+    return values[kept]
+
+
+def score(cells: Any, recordings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The `mean`, the `properties` and their `floors`, of all cells, and so for each of `layers`.
+
+    `cells` is a table from `characterise`. `recordings` has an array by property, with a value for
+    each of your own cells, and stands in for the macaque's. A property that is undefined scores 0.
+    """
+    data = {name: each for name, each in animal(recordings).items() if each.column in cells}
+    floors = {name: each.floor for name, each in data.items()}
+
+    def scores(own: Any) -> dict[str, Any]:
+        values = {name: scored_values(own, each.column) for name, each in data.items()}
+        found = {k: data[k].score(data[k].binned(v), len(v)) for k, v in values.items()}
+        return {
+            "mean": statistics.fmean(found.values()) if data else None,
+            "floor": statistics.fmean(floors.values()) if data else None,
+            "properties": found,
+            "floors": floors,
+            "cells": own.sizes["cell"],
+            "silent": int(own.silent.sum()),
+        }
+
+    layers = dict.fromkeys(cells.layer.values.tolist())
+    return scores(cells) | {
+        "layers": {k: scores(cells.isel(cell=cells.layer == k)) for k in layers}
+    }
