@@ -35,6 +35,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/gradients.py
 	$(BIN)/python benchmarks/lissom.py
 	$(BIN)/python benchmarks/photos.py
+	$(BIN)/python benchmarks/lab.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/ensembles.py
 

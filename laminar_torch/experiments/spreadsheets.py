@@ -67,15 +67,10 @@ def read_curves(
 
 
 def read_columns(path: Path, names: Collection[str]) -> dict[str, list[float]]:
-    """Those of the named columns that the file has. Case and spaces do not matter, nor a (unit)."""
-    table, found = tables.read_table(path, has_header=True), dict[str, Column]()
-    for column in table.columns:
-        for given in {column.label, *column.names}:
-            name = "_".join(re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*", "", given.lower())))
-            if name in names and found.setdefault(name, column) != column:
-                raise InputError(f"{path} has {name} twice, also as {column}; keep one")
-    cells = _Cells(table, list(found.values()), path, "leave the cell empty")
-    return {name: cells.numbers(column) for name, column in found.items()}
+    """The numbers in those of the named columns that the file has."""
+    table = tables.read_named_columns(path, names)
+    cells = _Cells(table, table.columns, path, "leave the cell empty")
+    return {column.label: cells.numbers(column) for column in table.columns}
 
 
 def _listed(chosen: Sequence[Choice | None] | Choice | None) -> list[Choice | None]:

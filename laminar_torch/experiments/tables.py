@@ -5,6 +5,7 @@ import io
 import math
 import re
 import unicodedata
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _GAPS = re.compile(r"[\s'’](?=\d{3}(?!\d))|\s(?!\d)|(?<!\d)\s")
 _PLUS_MINUS = re.compile(r"±|\+/?-")
 # A spreadsheet's errors, such as #DIV/0!, begin with # too.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")
+_MOST_TITLES = 100  # rows above a header
 
 
 class Row(NamedTuple):
@@ -57,18 +59,62 @@ def read_table(path: Path, has_header: bool = False) -> Table:
     )
     rows = readings[delimiter]
     header, body = _header_and_body(rows, path, has_header)
-    for row in body if header else ():
-        if any(row.cells[max(len(each.cells) for each in header) :]):
-            raise InputError(
-                f"{path}, line {row.line} has more cells than the header; name every column, "
-                "and quote cells that hold the separator"
-            )
+    if header:
+        _check_widths(body, max(len(each.cells) for each in header), path)
     columns = [
         Column(i + 1, [name for row in header if not is_missing(name := _cell(row, i))], cells)
         for i in range(max(len(row.cells) for row in body))
         if any(cells := [_cell(row, i) for row in body])
     ]
     return Table([row.line for row in body], columns, delimiter)
+
+
+def read_named_columns(path: Path, names: Collection[str]) -> Table:
+    """Those of `names` that the file has, with every row below its header, however empty.
+
+    Case, spaces and a unit in brackets do not matter.
+    """
+    text = _text(path).removeprefix("# ")  # as NumPy begins its header
+    readings = {each: _rows(text, each, path) for each in "\t;|, "}
+    headers = [
+        (
+            delimiter,
+            place,
+            [_as_a_name(cell) for cell in row.cells[row.cells[0] == "#" and delimiter == " " :]],
+        )
+        for delimiter, rows in readings.items()
+        for place, row in enumerate(rows[:_MOST_TITLES])
+    ]
+    delimiter, place, given = max(
+        headers, key=lambda each: sum(name in names for name in each[2]), default=("", 0, [])
+    )
+    wanted = [name for name in given if name in names]
+    if not wanted:
+        return Table([], [], delimiter)
+    for name in {name for name in wanted if wanted.count(name) > 1}:
+        raise InputError(f"{path} has two columns of {name}; keep one")
+    below = readings[delimiter][place + 1 :]
+    body = [row for row in below if not _COMMENT.match(row.cells[0])]
+    _check_widths(body, len(given), path)
+    columns = [
+        Column(i + 1, [name], [_cell(row, i) for row in body])
+        for i, name in enumerate(given)
+        if name in names
+    ]
+    return Table([row.line for row in body], columns, delimiter)
+
+
+def _as_a_name(cell: str) -> str:
+    return "_".join(re.findall(r"[a-z0-9]+", re.sub(r"\(.*?\)|\[.*?\]", "", cell.lower())))
+
+
+def _check_widths(body: list[Row], width: int, path: Path) -> None:
+    for row in body:
+        if any(row.cells[width:]):
+            raise InputError(
+                f"{path}, line {row.line} has more cells than the header; name every column, "
+                "and quote cells that hold the separator"
+            )
 
 
 def _text(path: Path) -> str:

@@ -24,7 +24,7 @@ def cross_orientation(rig: Rig, found: Found) -> Readings:
     def plaid(*numbers: float) -> Tensor:
         *disc, angle, phase = numbers
         mask = rig.drifting(*disc, angle + math.pi / 2, PLAID_CONTRAST) - rig.grey
-        return (rig.grating(*disc, angle, PLAID_CONTRAST, phase) + mask).clamp(min=0)
+        return (rig.grating(*[*disc, angle, PLAID_CONTRAST, phase]) + mask).clamp(min=0)
 
     test = found.evoked(rig.ask(rig.grating, *found.best, PLAID_CONTRAST, found.phase))[:, 0]
     both = found.evoked(rig.ask(plaid, *found.best, found.phase, frames=len(PHASES))).mean(1)
@@ -52,7 +52,7 @@ def flankers(rig: Rig, found: Found) -> Readings:
             PATCH_SIGMA * own,
             period,
             angle=angle,
-            phase=phase - 2 * math.pi * (x * math.cos(angle) + y * math.sin(angle)) / period,
+            phase=phase,
             centre=(y, x),
             flanker_angle=angle + turn,
             flanker_contrast=flanking,
@@ -60,7 +60,10 @@ def flankers(rig: Rig, found: Found) -> Readings:
             background=rig.grey,
         )[None].clamp(0, 2 * rig.grey)
 
-    own = *centre.T, np.where(fits, radius, np.nan), found.period, found.angle, found.phase
+    dy, dx = centre.T - found.disc[:2]
+    across = dx * np.cos(found.angle) + dy * np.sin(found.angle)
+    phase = found.phase - 2 * math.pi * across / found.period
+    own = *centre.T, np.where(fits, radius, np.nan), found.period, found.angle, phase
 
     def response(turn: float, target: float, flanking: float) -> Array:
         return found.evoked(rig.ask(draw, *own, turn, target, flanking))[:, 0]

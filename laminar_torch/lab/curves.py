@@ -84,7 +84,7 @@ def naka_rushton(contrasts: Array, curve: Array) -> tuple[float, float]:
         return shape * (shape @ curve) / (shape @ shape) / curve.max() - curve / curve.max()
 
     start = np.log([first_crossing(contrasts, curve, curve.max() / 2), 2])
-    bounds = np.log([[1e-3, 0.25], [100, 16]])
+    bounds = np.log([[1e-3, 0.25], [100.0, 16.0]])
     c50, exponent = np.exp(least_squares(misfit, start, bounds=bounds).x)
     return c50, exponent
 

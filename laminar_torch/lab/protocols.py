@@ -12,7 +12,7 @@ from tqdm import tqdm
 from laminar_torch.errors import unknown
 from laminar_torch.lab import context, noise, timing, tuning, wiring
 from laminar_torch.lab.preparation import Unmeasurable, prepared
-from laminar_torch.lab.rig import Rig
+from laminar_torch.lab.rig import WHOLE_SCREEN, Rig
 from laminar_torch.lab.sampling import Sample, sample
 from laminar_torch.lab.search import Found, search
 from laminar_torch.lab.tuning import Readings
@@ -148,6 +148,10 @@ def _table(
     radius = np.where(is_located, found.radius[rows], np.nan) / per_degree
     for name, values in (("field_y", centre[0]), ("field_x", centre[1]), ("field_radius", radius)):
         columns[name] = "cell", values, {"units": "degrees"}
+    diameter = np.where(found.disc[2] == WHOLE_SCREEN, np.inf, found.disc[2]) / per_degree
+    columns["grating_diameter"] = "cell", diameter[rows], {"units": "degrees"}
+    frequency = per_degree / found.period[rows]
+    columns["grating_frequency"] = "cell", frequency, {"units": "cycles/degree"}
     layers, channel, y, x = chosen.cells.T
     places = {"layer": np.array(rig.preparation.layers)[layers], "channel": channel, "y": y, "x": x}
     axes: dict[str, Any] = {name: ("cell", values) for name, values in places.items()}

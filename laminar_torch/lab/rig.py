@@ -79,22 +79,20 @@ class Rig:
         contrast: float,
         phase: float,
     ) -> Tensor:
-        """The phase is that at the screen's origin, so it is the same whatever the disc."""
-        across = x * math.cos(angle) + y * math.sin(angle)
         return stimuli.grating(
             self.size,
             period,
             angle=angle,
-            phase=phase - 2 * math.pi * across / period,
+            phase=phase,
             diameter=diameter or None,
             centre=(y, x),
             contrast=contrast,
             background=self.grey,
         )[None]
 
-    def drifting(self, *numbers: float, phases: Array = PHASES) -> Tensor:
+    def drifting(self, *numbers: Any, phases: Array = PHASES) -> Tensor:
         """A `grating` at each of those phases."""
-        cos, sin = (self.grating(*numbers, turn) - self.grey for turn in (0, math.pi / 2))
+        cos, sin = (self.grating(*[*numbers, turn]) - self.grey for turn in (0, math.pi / 2))
         turns = torch.from_numpy(phases).float().view(-1, 1, 1, 1)
         return (self.grey + turns.cos() * cos + turns.sin() * sin).clamp(min=0)
 
@@ -108,7 +106,7 @@ class Rig:
         grid = np.maximum(2 * within * diameter, 0.5)[..., None]
         at = anchor + grid * np.round((centres - anchor) / grid)
         covers = np.linalg.norm(np.maximum(at, edge - at), axis=-1) < diameter / 2
-        y, x = np.moveaxis(np.where(covers[..., None], 0, at), -1, 0)
+        y, x = np.moveaxis(np.where(covers[..., None], anchor, at), -1, 0)
         return y, x, np.where(covers, WHOLE_SCREEN, diameter)
 
 

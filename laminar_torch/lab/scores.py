@@ -47,7 +47,7 @@ class Distribution(NamedTuple):
         return float(1 - abs(own - data).max(1).mean() / max(1 - data[0], data[-2]))
 
     def score(self, counts: Array, cells: int) -> float:
-        return min(self.similarity(counts, cells) / self.ceiling, 1.0)
+        return min(round(self.similarity(counts, cells) / self.ceiling, 4), 1.0)
 
     @property
     def floor(self) -> float:
@@ -60,12 +60,7 @@ def macaque() -> dict[str, Distribution]:
     """By the published name of each property."""
     entries = tomllib.loads((PUBLISHED / "macaque_v1.toml").read_text(encoding="utf-8"))
     return {
-        name: Distribution(
-            *(
-                np.array(own[k]) if k in ("edges", "counts") else own[k]
-                for k in Distribution._fields
-            )
-        )
+        name: Distribution(**own | {key: np.array(own[key]) for key in ("edges", "counts")})
         for name, own in entries.items()
     }
 

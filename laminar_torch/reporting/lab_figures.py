@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 import torch
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from laminar_torch.analysis.pictures import orientation_hues
 from laminar_torch.lab.scores import Distribution, scored_values
@@ -38,6 +38,8 @@ def _grid(rows: int, columns: int, width: float, height: float) -> tuple[Figure,
 
 def _logarithmic(axes: Any) -> None:
     axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 40 * low else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
@@ -59,7 +61,8 @@ def histograms(tables: Mapping[str, Any], animal: Mapping[str, Distribution]) ->
         ):
             counts = data.binned(scored_values(cells, data.column))
             keys.append(axes.stairs(counts / max(counts.sum(), 1), data.edges, color=shade, lw=1.5))
-        axes.set(title=f"{name}, n = {counts.sum()}", xlabel=_label(cells[data.column]))
+        axes.set_title(f"{name} ({counts.sum()})", fontsize=9)
+        axes.set_xlabel(_label(cells[data.column]), fontsize=8)
         if data.edges[0] > 0:
             _logarithmic(axes)
     for axes in grid.flat[len(animal) :]:
@@ -91,6 +94,8 @@ def development(tables: Mapping[str, Any], scores: Sequence[Mapping[str, Any]]) 
         low, middle, high = np.array(spread).T
         axes.errorbar(places, middle, [middle - low, high - middle], fmt="o-", color=_INK)
         axes.set_title(_label(next(iter(tables.values()))[name]))
+        axes.update_datalim([(0, 0), (0, 1)])
+        axes.autoscale_view()
     for axes in grid.flat:
         axes.set_visible(bool(axes.get_title()))
         axes.set_xticks(places, [name[-24:] for name in tables], rotation=40, ha="right")
@@ -133,6 +138,8 @@ def _field(axes: Any, field: Any) -> None:
     half = np.diff(x)[0] / 2 if len(x) > 1 else 0.5
     extent = x[0] - half, x[-1] + half, y[-1] + half, y[0] - half
     axes.imshow(field.values, "RdBu_r", vmin=-peak, vmax=peak, extent=extent, interpolation="none")
+    if not abs(field).max() > 0.05:
+        axes.text(0.5, 0.5, "no linear\npart", ha="center", va="center", transform=axes.transAxes)
 
 
 def fields(layers: Mapping[str, Any]) -> Figure:
@@ -151,7 +158,8 @@ def fields(layers: Mapping[str, Any]) -> Figure:
         axes.quiver(
             cells.field_x, cells.field_y, np.sin(angles), np.cos(angles), color=colours, **bars
         )
-        height, width = np.array(cells.screen) / cells.pixels_per_degree
-        axes.set(title=name, xlabel="degrees", xlim=(0, width), ylim=(height, 0), aspect=1)
+        axes.set(title=name, xlabel="degrees")
+        axes.set_aspect(1, "datalim")
+        axes.invert_yaxis()
     add_hue_key(figure, 0.85 * orientation_hues(torch.arange(8) * math.pi / 8).T)
     return figure

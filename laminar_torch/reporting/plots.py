@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from torch import Tensor
 
 from laminar_torch.analysis.map_pictures import finite_range
@@ -146,7 +147,7 @@ def add_hue_key(figure: Figure, colours: Tensor) -> None:
     angles = [180 * k / len(colours) for k in range(len(colours))]
     style: dict[str, Any] = {"linestyle": "", "markersize": 10, "markeredgewidth": 2}
     keys = [
-        Line2D([], [], color=colour, marker=(2, 0, -angle), **style)
+        Line2D([], [], color=colour, marker=MarkerStyle("|").rotated(deg=-angle), **style)
         for colour, angle in zip(colours.tolist(), angles, strict=True)
     ]
     labels = [f"{angle:.4g}°" for angle in angles]

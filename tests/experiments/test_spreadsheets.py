@@ -3,6 +3,7 @@ import pytest
 
 import laminar_torch as lt
 from laminar_torch.experiments import read_curves
+from laminar_torch.experiments.spreadsheets import read_columns
 
 PLAIN = "gap,clarté,SEM\n1,0.25,0.1\n2,-1500.5,0.2\n"
 TWINS = {
@@ -116,3 +117,31 @@ def test_the_user_names_the_columns_and_is_told_which_were_taken(tmp_path):
 def test_what_cannot_be_read_is_named(tmp_path, contents, words):
     with pytest.raises(lt.InputError, match=words):
         read(tmp_path, contents)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("cv\n0.25\n0.9\n", {"cv": [0.25, 0.9]}),
+        ("CV\n0,25\n0,9\n", {"cv": [0.25, 0.9]}),
+        (
+            "My cells\n\nid,Peak rate (1/s),depth\nm1,12,3\n# moved\nm2,7.5,x\n",
+            {"peak_rate": [12, 7.5]},
+        ),
+        ("# cv peak_rate\n0.5 3\n", {"cv": [0.5], "peak_rate": [3]}),
+        ("depth\n3\n", {}),
+    ],
+)
+def test_named_columns(tmp_path, text, expected):
+    (tmp_path / "a.csv").write_text(text)
+    assert read_columns(tmp_path / "a.csv", {"cv", "peak_rate"}) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("cv,CV\n1,2\n", "two columns"), ("id,cv\na,0,5\n", "line 2"), ("cv\nhigh\n", "not a number")],
+)
+def test_named_columns_that_are_unclear(tmp_path, text, words):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(lt.InputError, match=words):
+        read_columns(tmp_path / "a.csv", {"cv"})

@@ -29,14 +29,23 @@ def test_an_angle_is_that_of_the_cells_and_keeps_the_area(k):
 
 
 def test_a_grating_has_its_period_and_drifts_right():
-    movie = stimuli.drifting_grating(SIZE, 8, speed=0.5, contrast=0.25)
+    movie = stimuli.drifting_grating(SIZE, 8, speed=0.5, contrast=0.5)
     first = movie(0)
     assert first[0, 0, 13] == 0.75 and first[0, 20, 17] == 0.25
     torch.testing.assert_close(movie(6)[..., 3:], first[..., :-3], atol=1e-5, rtol=0)
 
 
+@pytest.mark.parametrize("draw", [stimuli.grating, stimuli.noise_mask])
+@pytest.mark.parametrize(("contrast", "background"), [(1, 0.5), (0.3, 0.5), (0.3, 2)])
+def test_contrast_is_michelson_s_about_the_background(draw, contrast, background):
+    image = draw((64, 64), contrast=contrast, background=background)
+    low, high = image.min(), image.max()
+    assert (high - low) / (high + low) == pytest.approx(contrast, abs=0.01)
+    assert image.mean() == pytest.approx(background, rel=0.02) and low >= 0
+
+
 def test_flankers_lie_along_the_axis():
-    image = stimuli.flanked_gabor(SIZE, 7, angle=LEVEL, flanker_contrast=0.4, contrast=0.1)[0]
+    image = stimuli.flanked_gabor(SIZE, 7, angle=LEVEL, flanker_contrast=0.8, contrast=0.2)[0]
     assert image[10, [6, 13, 20]].tolist() == pytest.approx([0.9, 0.6, 0.9], abs=1e-4)
 
 
@@ -72,6 +81,8 @@ def test_the_seed_alone_decides(draw):
     ("draw", "words"),
     [
         (lambda: stimuli.bar((0, 5)), "bar: size"),
+        (lambda: stimuli.grating(SIZE, contrast=2), "contrast .* less than or equal to 1"),
+        (lambda: stimuli.gabor(SIZE, background=0), "background .* greater than 0"),
         (lambda: stimuli.gabor(SIZE, -1), "sigma .* greater than 0"),
         (lambda: stimuli.grating(SIZE, contrast=math.nan), "contrast .* finite"),
         (lambda: stimuli.boxes(SIZE, [(20, 0, 5, 5)]), "outside"),
@@ -85,7 +96,7 @@ def test_bad_arguments_are_named(draw, words):
 
 
 def test_a_grating_s_disc_has_its_diameter():
-    image = stimuli.grating(SIZE, 100, diameter=9, background=0)[0]
+    image = stimuli.grating(SIZE, 100, diameter=9)[0] - 0.5
     assert image[10].nonzero().flatten().tolist() == list(range(9, 18))
     assert image[:, 13].nonzero().flatten().tolist() == list(range(6, 15))
 
