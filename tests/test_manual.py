@@ -42,6 +42,7 @@ def users_files(cli, monkeypatch):
     savemat("BSR/groundTruth/val/1.mat", {"groundTruth": truth})
     shutil.copy("photos/1.jpg", "scene.png")
     Path("clarity.csv").write_text("ratio,clarity\n0.5,3\n0.7,4\n")
+    Path("my_cells.csv").write_text("circular_variance\n0.5\n")
     lt.save(lt.load("layer23"), "runs/first/last.ckpt")
 
 
@@ -49,7 +50,7 @@ def users_files(cli, monkeypatch):
 def test_a_command_is_accepted(line, cli, users_files, monkeypatch):
     for name in (
         "train_job.claim",
-        *(f"{n}.output_folder" for n in ("experiments", "pictures", "bsds", "studies")),
+        *(f"{n}.output_folder" for n in ("experiments", "pictures", "bsds", "studies", "lab")),
     ):
         monkeypatch.setattr(f"laminar_torch.cli.{name}", begin)
     _, script, *arguments = shlex.split(line, comments=True)

@@ -77,11 +77,7 @@ def read_named_columns(path: Path, names: Collection[str]) -> Table:
     text = _text(path).removeprefix("# ")  # as NumPy begins its header
     readings = {each: _rows(text, each, path) for each in "\t;|, "}
     headers = [
-        (
-            delimiter,
-            place,
-            [_as_a_name(cell) for cell in row.cells[row.cells[0] == "#" and delimiter == " " :]],
-        )
+        (delimiter, place, list(map(_as_a_name, row.cells)))
         for delimiter, rows in readings.items()
         for place, row in enumerate(rows[:_MOST_TITLES])
     ]
