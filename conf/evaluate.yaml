@@ -41,7 +41,7 @@ hydra:
       ckpt=[A,B,...]       several checkpoints, or a folder of them
       snapshots=true       also each one's snapshots, to show tuning as it develops
       layers=[layer4,...]  by default the model's cortical layers
-      cells=200
+      cells=200 seed=0     how many cells, and which
       pixels_per_degree=N  replaces the model's own scale
       shape=[H,W]          the screen, for a model that takes any size
       recordings=FILE.csv  your own cells, in the macaque's place

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from laminar_torch.lab.protocols import Cells, PixelsPerDegree
 from laminar_torch.models.circuit import Backend
-from laminar_torch.parameters import Count, Location, Positive, parameters
+from laminar_torch.parameters import Count, Location, Positive, Whole, parameters
 from laminar_torch.stimuli.degradations import Condition
 from laminar_torch.stimuli.luminance import Levels
 from laminar_torch.training.config import Figures, TrainerOptions
@@ -16,7 +16,7 @@ OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_err
 ONLY_FOR = {
     "input": {"layers", "time", "max_pixels", "levels"},
     "experiment": {"seeds", "first_seed", "perturbed", "fraction", *OVERLAY_KEYS},
-    "lab": {"layers", "cells", "pixels_per_degree", "shape", "recordings", "snapshots"},
+    "lab": {"layers", "cells", "seed", "pixels_per_degree", "shape", "recordings", "snapshots"},
     "study": {"seeds", "fraction"},
     "bsds": {"split", "condition", "thresholds", "limit"},
 }
@@ -49,6 +49,7 @@ class EvaluateRequest:
     overlay_y: list[str | int] | str | int | None = None
     overlay_error: list[str | int | None] | str | int | None = None
     cells: Cells = 200
+    seed: Whole = 0
     pixels_per_degree: PixelsPerDegree | None = None
     shape: tuple[Count, Count] | None = None
     recordings: Location | None = None

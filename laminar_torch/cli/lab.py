@@ -12,6 +12,7 @@ from laminar_torch.cli.evaluate_request import ONLY_FOR, EvaluateRequest
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.spreadsheets import read_columns
 from laminar_torch.lab import scores
+from laminar_torch.lab.preparation import prepared
 from laminar_torch.lab.protocols import chosen_protocols
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting.lab import LAB_FILES, Session, write_lab
@@ -30,9 +31,11 @@ def evaluate_lab(request: EvaluateRequest) -> dict[str, float]:
     """If it is stopped, it reports the checkpoints that it has finished."""
     protocols, saved = chosen_protocols(request.lab or ()), _checkpoints(request)
     recordings = _recordings(Path(request.recordings).expanduser()) if request.recordings else None
-    for each in saved.values():
-        each.read_parameters(request.model)
-    layers = [request.layers] if isinstance(request.layers, str) else request.layers
+    layers = None if request.layers in ("all", ["all"]) else request.layers or None
+    subject = layers, request.shape, request.pixels_per_degree
+    for each in saved.values():  # what one cannot do is refused before any is measured
+        with prepared(each.build(request.model), *subject) as preparation:
+            preparation.blank()
     out, sessions = Outputs(output_folder(request.out, "lab")), list[Session]()
     out.reserve(*LAB_FILES)
     try:
@@ -43,10 +46,9 @@ def evaluate_lab(request: EvaluateRequest) -> dict[str, float]:
             model.backend = request.backend
             cells = lab.characterise(
                 model,
-                None if layers == ["all"] else layers,
-                request.shape,
-                request.pixels_per_degree,
+                *subject,
                 request.cells,
+                request.seed,
                 protocols=protocols,
                 curves=True,
                 progress=request.trainer.enable_progress_bar,

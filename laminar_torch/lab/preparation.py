@@ -15,6 +15,7 @@ from laminar_torch.models import Circuit, Scale
 
 Sheets = dict[str, Tensor]
 COUNTED_MS = 70, 170  # after the onset, as for the macaque
+NOISY_TRIALS = 20
 MOST_PIXELS = 1024 * 1024
 _BATCH_PIXELS = 2**16
 
@@ -42,21 +43,44 @@ class Preparation:
         self.shape, self.pixels_per_degree = (shape[-2], shape[-1]), scale.pixels_per_degree
         most = 16 if scale.milliseconds else 64  # every call of a timed model is recorded
         self.batch = min(max(_BATCH_PIXELS // math.prod(self.shape), 4), most)
-        self.channels, weights = 1, subject.parameters() if isinstance(subject, nn.Module) else ()
-        self.like = next((each for each in weights if each.is_floating_point()), torch.empty(0))
+        own = [*subject.parameters(), *subject.buffers()] if isinstance(subject, nn.Module) else []
+        self.like = next((each for each in own if each.is_floating_point()), torch.empty(0))
+        self.channels = self.trials = 1
 
     def blank(self) -> Sheets:
-        """The firing under mean grey. A network that refuses one channel is given three."""
+        """The firing under mean grey. It also finds whether the subject is noisy."""
         grey = torch.full((1, 1, *self.shape), self.scale.luminance)
+        self._check(grey)
+        first, second = (self.firing(torch.cat([grey, grey * 2])) for _ in range(2))
+        if not all(torch.allclose(first[k], second[k], 1e-4, 1e-6) for k in first):
+            self.trials = NOISY_TRIALS
+        return self.firing(grey)
+
+    def _check(self, grey: Tensor) -> None:
+        """A network that refuses one channel is given three."""
+        problems = []
         for self.channels in (1, 3):  # noqa: B020
             try:
-                return self.firing(grey)
-            except RuntimeError as error:
-                problem = first_line(error)
-        raise InputError(f"the model cannot take images of shape={self.shape}: {problem}")
+                self.firing(grey)
+                return
+            except LaminarError:
+                raise
+            except (RuntimeError, ValueError, AssertionError) as error:
+                problems.append(first_line(error) or type(error).__name__)
+        raise InputError(
+            f"the model cannot take images of shape={self.shape}: in grey, {problems[0]}; "
+            f"in RGB, {problems[1]}"
+        )
 
     def firing(self, images: Tensor) -> Sheets:
-        sheets = self._firing(images.to(self.like).expand(-1, self.channels, -1, -1).contiguous())
+        images = images.to(self.like).expand(-1, self.channels, -1, -1).contiguous()
+        mean = self._trial(images)
+        for done in range(1, self.trials):
+            mean = {k: mean[k].lerp(v, 1 / (done + 1)) for k, v in self._trial(images).items()}
+        return mean
+
+    def _trial(self, images: Tensor) -> Sheets:
+        sheets = self._firing(images)
         for name, sheet in sheets.items():
             if not isinstance(sheet, Tensor) or sheet.dim() != 4 or len(sheet) != len(images):
                 given = tuple(sheet.shape) if isinstance(sheet, Tensor) else type(sheet).__name__
@@ -69,7 +93,7 @@ class Preparation:
         return sheets
 
     def _firing(self, images: Tensor) -> Sheets:
-        found = {name: _output(self.subject, name, images) for name in self.layers}
+        found = {name: _output(self.subject, name, images.clone()) for name in self.layers}
         return {k: v.relu() if isinstance(v, Tensor) else v for k, v in found.items()}
 
     def courses(self, images: Tensor) -> tuple[Tensor, Sheets]:
@@ -88,14 +112,11 @@ class Preparation:
 class _Circuit(Preparation):
     subject: Circuit
 
-    def blank(self) -> Sheets:
-        self.like = self.subject.like
-        grey = torch.full((1, 1, *self.shape), self.scale.luminance)
+    def _check(self, grey: Tensor) -> None:
         state = self.subject(grey.to(self.like), steps=1)._asdict()
         known = {name for name, each in state.items() if each.dim() == 4}
         for name in set(self.layers) - known - set(self.subject.cortical_layers):
             raise unknown("layer", name, known)
-        return self.firing(grey)
 
     def _steps(self) -> int:
         model = self.subject
@@ -131,7 +152,7 @@ class _Circuit(Preparation):
             isinstance(m, LocalField | Thresholds) for m in model.modules()
         ):
             return False
-        return model.input_shape is None or None
+        return model.is_convolutional or None
 
 
 OUTPUT = "output"

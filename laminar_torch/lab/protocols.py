@@ -128,6 +128,7 @@ def characterise(
         screen=list(rig.size),
         distinct_cells=len(chosen.recorded),
         images=images,
+        trials=preparation.trials,
         not_measured="\n".join(skipped.values()),
     )
 
@@ -148,7 +149,9 @@ def _table(
     radius = np.where(is_located, found.radius[rows], np.nan) / per_degree
     for name, values in (("field_y", centre[0]), ("field_x", centre[1]), ("field_radius", radius)):
         columns[name] = "cell", values, {"units": "degrees"}
-    diameter = np.where(found.disc[2] == WHOLE_SCREEN, np.inf, found.disc[2]) / per_degree
+    diameter = (
+        np.where(found.disc[2] == WHOLE_SCREEN, np.hypot(*rig.size), found.disc[2]) / per_degree
+    )
     columns["grating_diameter"] = "cell", diameter[rows], {"units": "degrees"}
     frequency = per_degree / found.period[rows]
     columns["grating_frequency"] = "cell", frequency, {"units": "cycles/degree"}

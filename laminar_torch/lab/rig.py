@@ -28,7 +28,10 @@ class Rig:
         self.cells, self.copied = chosen.recorded, chosen.copied
         self.size, self.grey = preparation.shape, preparation.scale.luminance
         self.sheet_shapes = [tuple(each.shape[1:]) for each in blank.values()]
-        self.blank = self.pick(blank)[0]
+        greys = self.show(
+            torch.full((8 if preparation.trials > 1 else 1, 1, *self.size), self.grey)
+        )
+        self.blank, self.noise = greys.mean(0), greys.std(0)
 
     def pick(self, sheets: Sheets) -> Array:
         """The recorded cells' part of (…, channel, height, width) sheets, as (…, cell)."""

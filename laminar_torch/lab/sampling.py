@@ -58,7 +58,8 @@ def _strides(preparation: Preparation, blank: Sheets) -> dict[str, int]:
     if preparation.shares_weights is False:
         return {}
     size, grey = preparation.shape, preparation.scale.luminance
-    look: dict[str, Any] = {"diameter": max(max(size) / 4, 1), "background": grey}
+    room = min(size) if min(size) > 1 else max(size)
+    look: dict[str, Any] = {"diameter": max(room / 4, 1), "background": grey}
     probes = torch.stack(
         [
             stimuli.grating(size, period, angle=turn * math.pi / 4, phase=turn, **look)
@@ -66,34 +67,27 @@ def _strides(preparation: Preparation, blank: Sheets) -> dict[str, int]:
             for turn in range(4)
         ]
     )
-    before, strides = preparation.firing(probes), {}
-    for name, sheet in before.items():
+
+    def evoked(images: Tensor, layer: str) -> Tensor:
+        return preparation.firing(images)[layer] - blank[layer]
+
+    allowed, strides = _SAME_IF_BUILT_ALIKE if preparation.shares_weights else _SAME, {}
+    for name, sheet in blank.items():
         cells, pixels = max(sheet.shape[2:]), max(size)
         if cells < 8:
             continue
+        before = evoked(probes, name)
+        # By one cell and by two, down and to the right: a mosaic may pass any one of those.
+        moves = [(count, axis) for count in (1, 2) for axis in (2, 3) if sheet.shape[axis] > 1]
         for stride in range(max(pixels // (2 * cells), 1), pixels // (cells - 1) + 1)[::-1]:
-            if all(
-                _follows(preparation, name, probes, sheet, blank[name], stride, n) for n in (1, 2)
-            ):
+            after = (
+                evoked(probes.roll(stride * n, axis), name).roll(-n, axis) for n, axis in moves
+            )
+            if all(_size(each - before) < allowed * _size(before) for each in after):
                 strides[name] = stride
                 break
     return strides
 
 
-def _follows(
-    preparation: Preparation,
-    layer: str,
-    probes: Tensor,
-    before: Tensor,
-    blank: Tensor,
-    stride: int,
-    cells: int,
-) -> bool:
-    """Down and to the right in turn, as a sheet may be alike along only one of them."""
-    allowed = _SAME_IF_BUILT_ALIKE if preparation.shares_weights else _SAME
-    for axis in (axis for axis in (2, 3) if before.shape[axis] > 1):
-        after = preparation.firing(probes.roll(stride * cells, axis))[layer].roll(-cells, axis)
-        change, evoked = (analysis.central(before - each, 0.5).norm() for each in (after, blank))
-        if not change < allowed * evoked:
-            return False
-    return True
+def _size(sheets: Tensor) -> Tensor:
+    return analysis.central(sheets, 0.5).norm()

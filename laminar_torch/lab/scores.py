@@ -79,12 +79,15 @@ def animal(recordings: Mapping[str, Any] | None = None) -> dict[str, Distributio
     for name, usual in macaque().items():
         if given := [key for key in names_of(name) if key in recordings]:
             values = scored_values(recordings, given[0])
-            if (counts := usual.binned(values)).any():
-                own = usual._replace(source="your recordings", counts=counts, cells=len(values))
-                found[name] = own._replace(ceiling=own.similarity(counts, len(values)))
+            own = usual._replace(source="your recordings", counts=usual.binned(values))
+            own = own._replace(cells=len(values))
+            if ceiling := own.similarity(own.counts, own.cells):  # it is 0 for a value or two
+                found[name] = own._replace(ceiling=ceiling)
     if not found:
         columns = ", ".join(each.column for each in macaque().values())
-        raise InputError(f"the recordings hold no property to score; name a column: {columns}")
+        raise InputError(
+            f"the recordings hold no property to score; give several values of one of: {columns}"
+        )
     return found
 
 
@@ -118,7 +121,9 @@ def score(cells: Any, recordings: Mapping[str, Any] | None = None) -> dict[str, 
             "silent": int(own.silent.sum()),
         }
 
-    layers = dict.fromkeys(cells.layer.values.tolist())
-    return scores(cells) | {
-        "layers": {k: scores(cells.isel(cell=cells.layer == k)) for k in layers}
-    }
+    return scores(cells) | {"layers": {name: scores(own) for name, own in by_layer(cells).items()}}
+
+
+def by_layer(cells: Any) -> dict[str, Any]:
+    names = dict.fromkeys(cells.layer.values.tolist())
+    return {name: cells.isel(cell=cells.layer == name) for name in names}

@@ -1,7 +1,7 @@
 """What comes before any protocol: each cell's field, its best grating, and its rate in spikes/s."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from laminar_torch.lab.sampling import Array
 # The macaque's median spontaneous and best rates, its greatest, and the least that counts.
 SPONTANEOUS, DRIVEN, GREATEST, RESPONSIVE = 0.82, 33.8, 243.1, 5.0
 LOWEST_FREQUENCY, CYCLES = 0.771, np.array([2, 3, 4])
+_ABOVE_NOISE = 4  # standard deviations
 _STRIPS, _QUARTERS = 24, PHASES[::2]
 
 
@@ -26,6 +27,7 @@ class Found(NamedTuple):
     gain: Array
     offset: Array
     blank: Array  # in spikes/s, as all that follow
+    faint: Array  # the least response that can be read, once a cell is known to respond
     disc: tuple[Array, Array, Array]
     period: Array
     angle: Array
@@ -66,26 +68,41 @@ def search(rig: Rig) -> Found:
     longest = min(max(per_degree / LOWEST_FREQUENCY, widest / 2), 4 * widest)
     periods = ladder(per_degree / LOWEST_FREQUENCY, 1, 2.2, max(longest, 4.4))
     angles = np.arange(12) * math.pi / 12 if min(rig.size) > 1 else _along_a_line(rig)
-    rough = _rough_best(rig, periods, angles[::2])
-    centre, radius = _fields(rig, *rough)
-    is_near = ~(abs(np.log2(periods / rough[0][:, :1])) > 1.01)
-    is_near |= np.isfinite(rough[0][:, 1:]).any(1, keepdims=True)  # the rough search found nothing
-    period = np.where(is_near, periods, np.nan)[:, :, None] * np.ones(len(CYCLES))
-    discs = rig.discs(centre, period * CYCLES, 1 / 8)
-    numbers = [each.reshape(len(centre), -1, 1) for each in (*discs, period)]
-    firing = rig.ask(rig.drifting, *numbers, angles, 1, frames=len(PHASES))
+    rough_period, rough_angles, answered = _rough_best(rig, periods, angles[::2])
+    centre, radius = _fields(rig, rough_period, rough_angles)
+    is_tried = (abs(np.log2(periods / rough_period[:, None])) < 1.01) | ~answered[:, None]
+    period = np.where(is_tried, periods, np.nan).repeat(len(CYCLES), 1)
+    tried = *rig.discs(centre, period * np.tile(CYCLES, len(periods)), 1 / 8), period
+    firing = rig.ask(rig.drifting, *(n[..., None] for n in tried), angles, 1, frames=len(PHASES))
     gain, offset = _calibration(rig, *(np.nanmax(each, (1, 2)) for each in harmonics(firing)))
     rates, blank = _rates(firing, gain, offset), _rates(rig.blank, gain, offset)
-    cells, (f0, f1) = np.arange(len(rates)), harmonics(rates.reshape(len(rates), -1, len(PHASES)))
-    by_f1 = np.nanmax(f0, 1) <= blank + RESPONSIVE
+    f0, f1 = harmonics(rates.reshape(len(rates), -1, len(PHASES)))
+    least = np.maximum(RESPONSIVE, _ABOVE_NOISE * gain * rig.noise)
+    by_f1 = np.nanmax(f0, 1) <= blank + least
     evoked = np.where(by_f1[:, None], f1, f0 - blank[:, None])
+    cells, responds = np.arange(len(rates)), np.nanmax(evoked, 1) > least
     disc, turn = np.unravel_index(np.nanargmax(evoked, 1), rates.shape[1:3])
-    tuning, mask = rates[cells, disc], np.where(np.nanmax(evoked, 1) > RESPONSIVE, 1, np.nan)
-    y, x, diameter, period = (each[cells, disc, 0] * mask for each in numbers)
-    angle, phase = angles[turn] * mask, PHASES[tuning[cells, turn].argmax(1)] * mask
-    best_grating = (y, x, diameter), period, angle, phase
-    shown = periods, angles, (tuning.T * mask).T, by_f1 & (mask == 1)
-    return Found(centre, radius, gain, offset, blank, *best_grating, *shown)
+
+    def of_the_responsive(values: Array) -> Array:
+        return np.where(responds, values.T, np.nan).T
+
+    y, x, diameter, period = (of_the_responsive(each[cells, disc]) for each in tried)
+    return Found(
+        centre=centre,
+        radius=radius,
+        gain=gain,
+        offset=offset,
+        blank=blank,
+        faint=np.maximum(RESPONSIVE / 16, _ABOVE_NOISE * gain * rig.noise),
+        disc=(y, x, diameter),
+        period=period,
+        angle=of_the_responsive(angles[turn]),
+        phase=of_the_responsive(PHASES[rates[cells, disc, turn].argmax(1)]),
+        periods=periods,
+        angles=angles,
+        tuning=of_the_responsive(rates[cells, disc]),
+        modulated_only=by_f1 & responds,
+    )
 
 
 def require_orientations(found: Found) -> None:
@@ -97,55 +114,71 @@ def _along_a_line(rig: Rig) -> Array:
     return np.array([0 if rig.size[0] == 1 else math.pi / 2])
 
 
-def _rough_best(rig: Rig, periods: Array, angles: Array) -> tuple[Array, Array]:
-    """(cell, n) periods and angles to try: the best on the whole screen, or else every angle."""
+def _rough_best(rig: Rig, periods: Array, angles: Array) -> tuple[Array, Array, Array]:
+    """Each cell's best period on the whole screen, its angles to try, and whether it answered.
+
+    One that did has only its best angle, and NaN for the rest. Others take the commonest period.
+    """
 
     def draw(*numbers: float) -> Tensor:
         return rig.drifting(0, 0, WHOLE_SCREEN, *numbers, 1, phases=_QUARTERS)
 
     every = periods[:, None] * np.ones((len(rig.cells), 1, 1))
     firing = rig.ask(draw, every, angles, frames=len(_QUARTERS)).max(-1)
-    firing = firing.reshape(len(firing), -1) - rig.blank[:, None]
-    period, turn = np.unravel_index(firing.argmax(1), (len(periods), len(angles)))
-    answers = _stands_out(firing.max(1), rig)
-    usual = np.bincount(period[answers]).argmax() if answers.any() else len(periods) // 2
-    own = np.where(np.arange(len(angles)) == 0, periods[period, None], np.nan)
-    answers = answers[:, None]
-    return np.where(answers, own, periods[usual]), np.where(answers, angles[turn, None], angles)
+    evoked = firing.reshape(len(firing), -1) - rig.blank[:, None]
+    period, turn = np.unravel_index(evoked.argmax(1), (len(periods), len(angles)))
+    answered = _stands_out(evoked.max(1), rig)
+    usual = np.bincount(period[answered]).argmax() if answered.any() else len(periods) // 2
+    is_tried = (np.arange(len(angles)) == turn[:, None]) | ~answered[:, None]
+    return periods[np.where(answered, period, usual)], np.where(is_tried, angles, np.nan), answered
 
 
 def _stands_out(evoked: Array, rig: Rig) -> Array:
-    """From rounding."""
-    return evoked > 1e-5 * (evoked + rig.blank)
+    """From rounding, and from noise."""
+    return evoked > 1e-5 * (evoked + rig.blank) + _ABOVE_NOISE * rig.noise
 
 
-def _fields(rig: Rig, period: Array, angle: Array) -> tuple[Array, Array]:
+def _fields(rig: Rig, period: Array, angles: Array) -> tuple[Array, Array]:
     """The centroid and spread of the best response to a strip of grating, in rows and in columns.
 
-    A strip drives a cell that a small patch would leave under its threshold.
+    A strip drives a cell that a small patch would leave under its threshold. A field that is
+    narrow beside the strips is mapped again with finer ones.
     """
-    centres, variances = [], []
     over = (rig.cells[:, 2:] + 0.5) / np.array(rig.sheet_shapes)[rig.cells[:, 0], 1:]
+    centres, variances = over * rig.size - 0.5, np.full(over.shape, np.nan)
     for axis, side in enumerate(rig.size):
-        step = math.ceil(side / _STRIPS)
-        places = np.arange(step - 0.5, side - 1, step) if side > 1 else np.zeros(1)
+        step, around = math.ceil(side / _STRIPS), np.full(len(over), side / 2)
+        while np.isfinite(around).any():
+            steps = np.round(around[:, None] / step) + np.arange(_STRIPS + 1) - _STRIPS // 2
+            places = np.where((steps >= 0) & (steps * step <= side), steps * step - 0.5, np.nan)
+            centre, variance = _profile(rig, axis, step, places, period, angles)
+            seen = np.isfinite(centre)
+            centres[seen, axis], variances[seen, axis] = centre[seen], variance[seen]
+            around = np.where((variance < step**2) & (step > 1), centre, np.nan)
+            step = math.ceil(step / 3)
+    return centres, np.sqrt(np.maximum(variances.sum(1), 0.5))
 
-        def draw(place: float, *numbers: float, axis: int = axis, step: int = step) -> Tensor:
-            inside = (torch.arange(rig.size[axis]) - place).abs() < step
-            waves = rig.drifting(0, 0, WHOLE_SCREEN, *numbers, 1, phases=_QUARTERS)
-            return waves.where(inside[:, None] if axis == 0 else inside, rig.grey)
 
-        numbers: Any = places[:, None], period[:, None], angle[:, None]
-        firing = rig.ask(draw, *numbers, frames=len(_QUARTERS))
-        profile = np.nanmax(_peak(firing), 2) - rig.blank[:, None]
-        peak = profile.max(1, keepdims=True)
-        profile = np.where(profile > 0.05 * peak, profile, 0)
-        total = np.where(_stands_out(peak[:, 0], rig), profile.sum(1), np.nan)
-        centre = profile @ places / total
-        spread = profile @ places**2 / total - centre**2
-        variances.append(np.maximum(spread - (side > 1) * (4 * step**2 - 1) / 12, 0))
-        centres.append(np.where(np.isnan(centre), over[:, axis] * side - 0.5, centre))
-    return np.stack(centres, 1), np.sqrt(np.maximum(variances[0] + variances[1], 0.5))
+def _profile(
+    rig: Rig, axis: int, step: int, places: Array, period: Array, angles: Array
+) -> tuple[Array, Array]:
+    """The mean and the variance of each field, from strips two steps wide at its own places."""
+
+    def draw(place: float, *numbers: float) -> Tensor:
+        inside = (torch.arange(rig.size[axis]) - place).abs() < step
+        waves = rig.drifting(0, 0, WHOLE_SCREEN, *numbers, 1, phases=_QUARTERS)
+        return waves.where(inside[:, None] if axis == 0 else inside, rig.grey)
+
+    numbers = places[..., None], period[:, None, None], angles[:, None]
+    firing = np.nan_to_num(_peak(rig.ask(draw, *numbers, frames=len(_QUARTERS)))).max(2)
+    profile, places = firing - rig.blank[:, None], np.nan_to_num(places)
+    peak = profile.max(1)
+    profile = np.where(0.05 * peak + _ABOVE_NOISE * rig.noise < profile.T, profile.T, 0).T
+    is_seen = _stands_out(peak, rig) & profile.any(1)
+    shares = profile / np.where(is_seen, profile.sum(1), np.nan)[:, None]
+    centre = (shares * places).sum(1)
+    spread = (shares * places**2).sum(1) - centre**2
+    return centre, np.maximum(spread - (4 * step**2 - 1) / 12, 0)
 
 
 def _peak(by_phase: Array) -> Array:

@@ -141,10 +141,8 @@ def contrast(rig: Rig, found: Found) -> Readings:
             found.response(each) - found.blank[:, None]
             for each in (found.rates(faint), found.tuning)
         )
-        # Without noise, a faint response can be read. A squaring cell's is a sixteenth.
         (low,), (high,) = (
-            by_cell(curves.orientation_bandwidth, responsive(each, least=RESPONSIVE / 16))
-            for each in evoked
+            by_cell(curves.orientation_bandwidth, responsive(each, found.faint)) for each in evoked
         )
         values["low_contrast_width"] = low / high
     return Readings(values, {"contrast_response": (response, {"contrast": CONTRASTS})})

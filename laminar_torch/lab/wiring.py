@@ -12,10 +12,11 @@ from torch import Tensor
 from laminar_torch.analysis.map_layout import turn
 from laminar_torch.connections import Connection
 from laminar_torch.connections.profiles import offsets
+from laminar_torch.lab.curves import preferred_orientation
 from laminar_torch.lab.preparation import Unmeasurable
 from laminar_torch.lab.rig import WHOLE_SCREEN, Rig
 from laminar_torch.lab.search import Found, require_orientations
-from laminar_torch.lab.tuning import Readings
+from laminar_torch.lab.tuning import Readings, by_cell
 
 ALIKE, ON_AXIS = math.radians(35), math.radians(30)
 
@@ -91,8 +92,8 @@ def _imaged(rig: Rig, found: Found, layer: int) -> Tensor:
 def _by_channel(rig: Rig, found: Found, layer: int) -> Tensor:
     """Every cell's preference, where the recorded ones stand for their whole channels."""
     own, preference = rig.cells[:, 0] == layer, torch.full(rig.sheet_shapes[layer], math.nan)
-    angles = np.angle(found.response(found.tuning) @ np.exp(2j * found.angles)) / 2 % math.pi
-    preference[rig.cells[own, 1]] = torch.from_numpy(angles[own]).float()[:, None, None]
+    (degrees,) = by_cell(preferred_orientation, found.response(found.tuning)[own])
+    preference[rig.cells[own, 1]] = torch.from_numpy(degrees).float().deg2rad()[:, None, None]
     return preference
 
 
@@ -108,7 +109,8 @@ def connections(rig: Rig, found: Found) -> Readings:
         if connection is None or not len(own):
             continue
         is_copied = rig.preparation.layers[layer] in rig.copied
-        preference = (_by_channel if is_copied else _imaged)(rig, found, layer)
+        is_whole = is_copied and (rig.cells[:, 0] == layer).sum() == rig.sheet_shapes[layer][0]
+        preference = (_by_channel if is_whole else _imaged)(rig, found, layer)
         for cell in own:
             if inputs := distant_inputs(connection, preference, rig.cells[cell, 1:].tolist()):
                 alike = weight_share(

@@ -58,6 +58,7 @@ class Circuit(Treatable):
     least_input: ClassVar[float | None] = None
     fewest_steps: ClassVar[int] = 1
     broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
+    is_convolutional: ClassVar[bool] = False  # whether it is known to be the same at every place
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from laminar_torch.lab import PROTOCOLS
-from laminar_torch.lab.scores import Distribution
+from laminar_torch.lab.scores import Distribution, by_layer
 from laminar_torch.reporting import lab_figures
 from laminar_torch.reporting.pages import address, render
 from laminar_torch.reporting.plots import rendered
@@ -66,14 +66,8 @@ def _rows(sessions: Sequence[Session]) -> list[list[Any]]:
     return rows
 
 
-def _by_layer(cells: Any) -> dict[str, Any]:
-    return {
-        k: cells.isel(cell=cells.layer == k) for k in dict.fromkeys(cells.layer.values.tolist())
-    }
-
-
 def _examples(cells: Any, drawn: Any) -> dict[str, str]:
-    answering = {k: own.isel(cell=~own.silent) for k, own in _by_layer(cells).items()}
+    answering = {k: own.isel(cell=~own.silent) for k, own in by_layer(cells).items()}
     answering = {name: own for name, own in answering.items() if own.sizes["cell"]}
     pictures = {}
     if any(name in cells for name in lab_figures.EXAMPLE_PANELS):
@@ -98,7 +92,7 @@ def _medians(cells: Any) -> dict[str, list[str]]:
     columns = {k: v for _, own in PROTOCOLS.values() for k, v in own.items() if k in cells}
     return {
         name + f", {units}" * bool(units): [
-            said(own[name].values) for own in _by_layer(cells).values()
+            said(own[name].values) for own in by_layer(cells).values()
         ]
         for name, units in ({"field_radius": "degrees"} | columns).items()
         if not name.endswith(("orientation", "selective"))  # a median means nothing for these

@@ -199,8 +199,21 @@ def test_latency():
     close("latency, ms", cells.latency_ms, 20 * math.log(2), 0.05)
 
 
-@pytest.mark.parametrize("is_shared", [True, False])
-def test_connections(is_shared):
+def test_a_smooth_map_is_not_taken_for_copies():
+    class Turning(Leaky):
+        scale = Scale(PER_DEGREE, screen=40)
+
+        def sense(self, images, boundary):
+            turn = (torch.arange(40) - 20) * math.radians(3)
+            first, second = self.filters(images).split(1, 1)[:2]
+            return (turn.cos() * first + turn.sin() * second).relu()
+
+    options = {"cells": 3, "protocols": "phase", "progress": False}
+    assert lt.lab.characterise(Turning(), **options).distinct_cells == 3
+
+
+@pytest.mark.parametrize(("is_shared", "count"), [(True, 4), (True, 1), (False, 4)])
+def test_connections(is_shared, count):
     """Like cells have three times the weight. So do places near a cell's axis, four times."""
     y, x = torch.meshgrid(*[torch.arange(-6.0, 7)] * 2, indexing="ij")
     axes = torch.arange(4)[:, None, None] * math.pi / 4
@@ -212,7 +225,7 @@ def test_connections(is_shared):
         horizontal.sheets().copy_(weights[:, None, None])
     model = Leaky(horizontal)
     model.scale = model.scale._replace(milliseconds=None)
-    cells = lt.lab.characterise(model, cells=4, protocols="connections", progress=False)
+    cells = lt.lab.characterise(model, cells=count, protocols="connections", progress=False)
     close("like share", cells.like_share, 3 / 6, 1e-4)
     close("like share by chance", cells.like_share_by_chance, 1 / 4, 1e-4)
     close("axial share", cells.axial_share, 4 / 5, 1e-4)

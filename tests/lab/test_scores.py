@@ -45,5 +45,5 @@ def test_your_own_recordings_stand_in_for_the_macaque():
     same, other = (lt.lab.score(cells, {"circular_variance": each}) for each in (sharp, broad))
     assert same["properties"] == {"circular_variance": 1} and other["mean"] == 0
     assert list(animal({"orientation": [10, 50], "peak_sf": [2]})) == ["pref_or", "peak_sf"]
-    with pytest.raises(lt.InputError, match="name a column: peak_orientation"):
-        animal({"depth": sharp})
+    with pytest.raises(lt.InputError, match="one of: peak_orientation"):
+        animal({"depth": sharp, "surround_diameter": [2.0] + [np.nan] * 30})

@@ -56,6 +56,50 @@ def test_silent_cells_are_silent_and_not_untuned():
     assert every["properties"] == heard["properties"] and every["silent"] == 2
 
 
+def test_a_noisy_model_is_averaged_and_its_dead_cells_are_still_silent():
+    simple, gains = known.Cells("simple", side=25), torch.tensor([1, 0, 1, 0]).view(4, 1, 1)
+    cells = measure(
+        lambda x: simple(x) * gains + 0.05 * torch.randn(len(x), 4, 1, 1), shape=(25, 25)
+    )
+    assert cells.trials == 20 and cells.silent.values.tolist() == [False, True, False, True]
+    assert abs(cells.orientation[2] - ANGLES[2]) < 2
+
+
+def test_a_small_field_is_found_on_a_large_screen():
+    def edge(images):
+        return (images[..., 103:106, 87] - images[..., 103:106, 89]).sum(-1)[..., None, None]
+
+    cells = measure(edge, "phase", shape=(224, 224))
+    np.testing.assert_allclose(cells.field_y * PER_DEGREE, 104.5, atol=0.1)
+    np.testing.assert_allclose(cells.field_x * PER_DEGREE, 88.5, atol=0.1)
+    assert 0.8 < cells.field_radius * PER_DEGREE < 1.6
+
+
+def test_a_padded_convolution_of_raw_light_is_still_copies():
+    layer = torch.nn.Conv2d(1, 2, 31, padding=15)
+    layer.weight.data.abs_()
+    assert measure(layer, "phase", shape=(48, 64), cells=8).distinct_cells == 2
+
+
+class InPlace(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.register_buffer("filters", known.gabors(19).imag.double().expand(-1, 3, -1, -1))
+
+    def forward(self, images):
+        images -= 0.5
+        assert images.shape[1] == 3
+        return torch.nn.functional.conv2d(images, self.filters + 0.001)
+
+
+def test_a_module_that_edits_its_rgb_input_and_keeps_doubles_in_a_buffer():
+    module = InPlace()
+    own, safe = (
+        measure(each, shape=(19, 19)) for each in (module, lambda x: module(x.double().clone()))
+    )
+    np.testing.assert_allclose(own.circular_variance, safe.circular_variance)
+
+
 def test_a_sheet_that_never_answers_scores_nothing():
     cells = measure(lambda x: 0 * x + 1, "all", cells=5)
     assert cells.silent.all() and lt.lab.score(cells)["mean"] == 0

@@ -15,6 +15,7 @@ class OrientedCircuit(Circuit):
     """It takes images of any size, settles by `params.stop`, and finds boundaries in layer 2/3."""
 
     readouts = ("boundaries",)
+    is_convolutional = True
 
     @property
     def scale(self) -> Scale:
