@@ -9,7 +9,7 @@ from laminar_torch import stimuli
 from laminar_torch.lab.preparation import Unmeasurable
 from laminar_torch.lab.rig import PHASES, Rig
 from laminar_torch.lab.sampling import Array
-from laminar_torch.lab.search import Found, require_orientations
+from laminar_torch.lab.search import RESPONSIVE, Found, require_orientations
 from laminar_torch.lab.tuning import Readings
 
 PLAID_CONTRAST, TARGET_CONTRAST = 0.5, 0.5
@@ -28,7 +28,7 @@ def cross_orientation(rig: Rig, found: Found) -> Readings:
 
     test = found.evoked(rig.ask(rig.grating, *found.best, PLAID_CONTRAST, found.phase))[:, 0]
     both = found.evoked(rig.ask(plaid, *found.best, found.phase, frames=len(PHASES))).mean(1)
-    return Readings({"cross_suppression": 1 - both / np.where(test > found.faint, test, np.nan)})
+    return Readings({"cross_suppression": 1 - both / np.where(test > RESPONSIVE, test, np.nan)})
 
 
 def flankers(rig: Rig, found: Found) -> Readings:

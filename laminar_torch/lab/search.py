@@ -15,7 +15,7 @@ from laminar_torch.lab.sampling import Array
 # The macaque's median spontaneous and best rates, its greatest, and the least that counts.
 SPONTANEOUS, DRIVEN, GREATEST, RESPONSIVE = 0.82, 33.8, 243.1, 5.0
 LOWEST_FREQUENCY, CYCLES = 0.771, np.array([2, 3, 4])
-_ABOVE_NOISE = 4  # standard deviations
+_ABOVE_NOISE, _ABOVE_ROUNDING = 4, 0.01  # standard deviations; spikes/s
 _STRIPS, _QUARTERS = 24, PHASES[::2]
 
 
@@ -93,7 +93,7 @@ def search(rig: Rig) -> Found:
         gain=gain,
         offset=offset,
         blank=blank,
-        faint=np.maximum(RESPONSIVE / 16, _ABOVE_NOISE * gain * rig.noise),
+        faint=np.maximum(_ABOVE_ROUNDING, _ABOVE_NOISE * gain * rig.noise),
         disc=(y, x, diameter),
         period=period,
         angle=of_the_responsive(angles[turn]),
