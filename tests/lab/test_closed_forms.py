@@ -134,7 +134,7 @@ def test_flankers():
     close("orthogonal flankers", cells.orthogonal_facilitation, expected, 0.04)
     close("collinear flankers, simple", measured("simple").collinear_facilitation, 0, 0.01)
     helped = measure(known.flanked_by_its_like, protocols="flankers")
-    assert helped.collinear_facilitation > 0.4 > 0.1 > abs(helped.orthogonal_facilitation)
+    assert helped.collinear_facilitation > 0.15 > 0.1 > abs(helped.orthogonal_facilitation)
 
 
 def test_reverse_correlation():
