@@ -26,13 +26,13 @@ from laminar_torch.reporting import REPORT_FILES, results
 from laminar_torch.reporting.report import write_report
 from laminar_torch.system.outputs import Outputs
 from laminar_torch.training.config import Execution
-from laminar_torch.training.devices import choose_device, suits_a_gpu
+from laminar_torch.training.devices import choose_device, place
 from laminar_torch.training.folder import output_folder
 from laminar_torch.training.record import read_training
 
 log = logging.getLogger(__name__)
 
-_TYPICAL_FIGURE, _TYPICAL_CALLS = (1, 128, 128), 1000
+_TYPICAL_FIGURE, _TYPICAL_CALLS = (128, 128), 1000
 
 
 def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
@@ -141,11 +141,9 @@ def _trials(
 
 
 def _placed(subject: Subject, request: EvaluateRequest) -> Subject:
-    model = subject.model
-    suited = suits_a_gpu(model, (model.input_shape or _TYPICAL_FIGURE)[1:], _TYPICAL_CALLS)
-    model.to(choose_device(request.trainer, suited))
+    place(subject.model, request.trainer, _TYPICAL_FIGURE, _TYPICAL_CALLS)
     # An experiment may ask for gradients, so `fused` means wherever it can run.
-    model.backend = "torch" if request.backend == "torch" else "auto"
+    subject.model.backend = "torch" if request.backend == "torch" else "auto"
     return subject
 
 

@@ -18,7 +18,7 @@ from laminar_torch.parameters import flatten
 from laminar_torch.reporting.lab import LAB_FILES, Session, write_lab
 from laminar_torch.system.home import without_home
 from laminar_torch.system.outputs import Outputs
-from laminar_torch.training.devices import choose_device, suits_a_gpu
+from laminar_torch.training.devices import place
 from laminar_torch.training.folder import output_folder
 
 log = logging.getLogger(__name__)
@@ -41,8 +41,7 @@ def evaluate_lab(request: EvaluateRequest) -> dict[str, float]:
     try:
         for name, each in saved.items():
             model = each.build(request.model)
-            size = model.input_shape[1:] if model.input_shape else _TYPICAL_SCREEN
-            model.to(choose_device(request.trainer, suits_a_gpu(model, size, _TYPICAL_IMAGES)))
+            place(model, request.trainer, _TYPICAL_SCREEN, _TYPICAL_IMAGES)
             model.backend = request.backend
             cells = lab.characterise(
                 model,

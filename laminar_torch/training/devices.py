@@ -40,6 +40,12 @@ def suits_a_gpu(model: Circuit, size: Sequence[int], images: int, batch: int = 0
     return large and each * images >= FEWEST_IN_ALL
 
 
+def place(model: Circuit, options: TrainerOptions, size: Sequence[int], images: int) -> None:
+    """Moves it to the device for so many calls, on its own input or else on one of that size."""
+    size = model.input_shape[1:] if model.input_shape else size
+    model.to(choose_device(options, suits_a_gpu(model, size, images)))
+
+
 def check_started_once(options: TrainerOptions) -> None:
     """Refuses to be one of a launcher's several tasks, each of which would do all of the work."""
     for name, most in () if options.alone else _OF_A_LONE_TASK.items():

@@ -123,18 +123,39 @@ def test_cross_orientation():
     close("suppression, simple", measured("simple").cross_suppression, 0, 0.01)
 
 
-def test_flankers():
-    cells = measured("normalised")
-    unit = np.round(2 * np.maximum(cells.field_radius * PER_DEGREE, 0.4 * PERIOD)) / 2
-    spread = (0.6 * unit) ** 2 + 2 * POOL_SIGMA**2
-    target = 0.25 * (0.6 * unit) ** 2 / spread
-    both = 8 * target * np.exp(-((3 * unit) ** 2) / spread)
-    expected = -both / (2 * (HALF**2 + target) + both)
-    # This leaves out the flankers' tails within the field, and the phase of such small patches.
-    close("orthogonal flankers", cells.orthogonal_facilitation, expected, 0.04)
+def facilitation(cell, angle, radius, turn):
+    """What the manual defines, at each of the eight phases that the lab may have found best."""
+    y, x = torch.meshgrid(*[torch.arange(49.0) - 24] * 2, indexing="ij")
+    radius = round(2 * max(radius, 0.4 * PERIOD)) / 2
+    phases = torch.arange(8).view(8, 1, 1, 1) * math.pi / 4
+
+    def patch(along, own):
+        dy, dx = y + along * math.cos(angle), x - along * math.sin(angle)
+        wave = 2 * math.pi * (dx * math.cos(own) + dy * math.sin(own)) / PERIOD + phases
+        return wave.cos() * torch.exp(-(dx**2 + dy**2) / (2 * (0.6 * radius) ** 2))
+
+    target = 0.5 * patch(0, angle)
+    both = sum(patch(3 * way * radius, angle + turn) for way in (-1, 1))
+    alone, flanked, flankers = (cell((1 + each) / 2) for each in (target, target + both, both))
+    return ((flanked - flankers - alone) / (flanked - flankers + alone)).flatten()
+
+
+@pytest.mark.parametrize(
+    ("cell", "angle"),
+    [*((known.Cells("normalised", [n]), n) for n in (0, 30, 105)), (known.flanked_by_its_like, 0)],
+)
+def test_flankers(cell, angle):
+    found = measure(cell, protocols="flankers")
+    for name, turn in (("collinear", 0), ("orthogonal", math.pi / 2)):
+        own = found[f"{name}_facilitation"].item()
+        exact = facilitation(
+            cell, math.radians(angle), found.field_radius.item() * PER_DEGREE, turn
+        )
+        close(f"{name} flankers", own, exact[(exact - own).abs().argmin()], 1e-3)
+
+
+def test_flankers_do_nothing_to_a_linear_cell():
     close("collinear flankers, simple", measured("simple").collinear_facilitation, 0, 0.01)
-    helped = measure(known.flanked_by_its_like, protocols="flankers")
-    assert helped.collinear_facilitation > 0.15 > 0.1 > abs(helped.orthogonal_facilitation)
 
 
 def test_reverse_correlation():

@@ -75,10 +75,12 @@ def test_a_small_field_is_found_on_a_large_screen():
     assert 0.8 < cells.field_radius * PER_DEGREE < 1.6
 
 
-def test_a_padded_convolution_of_raw_light_is_still_copies():
-    layer = torch.nn.Conv2d(1, 2, 31, padding=15)
+@pytest.mark.parametrize(("side", "shape"), [(31, (48, 64)), (31, (32, 32)), (11, (16, 16))])
+def test_a_padded_convolution_of_raw_light_is_still_copies(side, shape):
+    """It is never cut off, so the screen's edge changes its blank and nothing that is evoked."""
+    layer = torch.nn.Conv2d(1, 2, side, padding="same", bias=False)
     layer.weight.data.abs_()
-    assert measure(layer, "phase", shape=(48, 64), cells=8).distinct_cells == 2
+    assert measure(layer, "phase", shape=shape, cells=8).distinct_cells == 2
 
 
 class InPlace(torch.nn.Module):
