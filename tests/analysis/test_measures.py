@@ -4,7 +4,14 @@ import torch
 import laminar_torch as lt
 from laminar_torch import analysis
 from laminar_torch.analysis.kernel_shape import axis_profile, mean_distance
-from laminar_torch.analysis.pictures import activity_picture, kernel_picture, segment_picture
+from laminar_torch.analysis.map_pictures import orientation_picture, with_orientation_key
+from laminar_torch.analysis.maps import OrientationMap
+from laminar_torch.analysis.pictures import (
+    activity_picture,
+    kernel_picture,
+    segment_picture,
+    with_activity_key,
+)
 from tests.helpers import rectangles
 
 
@@ -40,6 +47,17 @@ def test_pictures_put_each_value_in_its_place():
     assert (kernel_picture(kernel)[1] < 0.5).nonzero().tolist() == [[5, 3]]
     red, _, blue = activity_picture(torch.eye(2).view(2, 1, 2))[:, 0]
     assert red[0] > blue[0] and blue[1] > red[1]
+
+
+@pytest.mark.parametrize("k", range(8))
+def test_a_key_s_bar_has_the_hue_and_the_angle_of_its_orientation(k):
+    angle, ones = torch.pi * k / 8, torch.ones(384, 384)
+    activity = activity_picture(torch.eye(8)[k].view(8, 1, 1) * ones)
+    preferences = orientation_picture(OrientationMap(angle * ones, ones))
+    for picture in (with_activity_key(activity, 8), with_orientation_key(preferences)):
+        y, x = (picture[..., 386:] - picture[:, :1, :1]).abs().amax(0).lt(1e-3).nonzero().T
+        spread = torch.complex(y.float().mean() - y, x - x.float().mean()).square().sum()
+        assert (spread.angle() - 2 * angle).cos() > 0.99
 
 
 def test_a_segment_lies_along_its_cell_s_orientation():
