@@ -1,6 +1,7 @@
 """Takes a subject's cells through the protocols, and makes one table of them."""
 
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -95,7 +96,7 @@ def characterise(
     with (
         prepared(subject, layer, shape, pixels_per_degree) as preparation,
         torch.random.fork_rng([]),
-        tqdm(total=len(names) + 1, unit=" protocols", leave=False, disable=not progress) as bar,
+        _bar(len(names) + 1, progress) as bar,
     ):
         torch.default_generator.manual_seed(seed)  # for a noisy subject
         blank, images = preparation.blank(), 0
@@ -131,6 +132,11 @@ def characterise(
         trials=preparation.trials,
         not_measured="\n".join(skipped.values()),
     )
+
+
+def _bar(total: int, shown: bool) -> "tqdm[Any]":
+    pause = 0.1 if sys.stderr.isatty() else 30  # a log file keeps every update
+    return tqdm(total=total, unit=" protocols", leave=False, mininterval=pause, disable=not shown)
 
 
 def _table(
