@@ -80,14 +80,14 @@ def _examples(cells: Any, drawn: Any) -> dict[str, str]:
 
 
 def _medians(cells: Any) -> dict[str, list[str]]:
-    """By measure, each layer's median, its quartiles, and how many cells have it."""
+    """By measure that any cell has, each layer's median, its quartiles, and how many cells have it."""
 
     def said(values: Any) -> str:
         values = values[np.isfinite(values)]
         if not len(values):
-            return "none"
+            return ""
         low, middle, high = map(number, np.quantile(values, [0.25, 0.5, 0.75]))
-        return f"{middle} ({low} to {high}), n = {len(values)}"
+        return f"{middle} ({low} to {high}; {len(values)})"
 
     columns = {k: v for _, own in PROTOCOLS.values() for k, v in own.items() if k in cells}
     return {
@@ -96,4 +96,5 @@ def _medians(cells: Any) -> dict[str, list[str]]:
         ]
         for name, units in ({"field_radius": "degrees"} | columns).items()
         if not name.endswith(("orientation", "selective"))  # a median means nothing for these
+        if cells[name].count()
     }
