@@ -80,7 +80,7 @@ def _examples(cells: Any, drawn: Any) -> dict[str, str]:
 
 
 def _medians(cells: Any) -> dict[str, list[str]]:
-    """By measure that any cell has, each layer's median, its quartiles, and how many cells have it."""
+    """For each measure that a cell has, each layer's median, quartiles and count."""
 
     def said(values: Any) -> str:
         values = values[np.isfinite(values)]
