@@ -106,7 +106,7 @@ def test_a_call_gives_the_boundaries_that_the_command_gives(cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], "or input=FILE"),
+        ([], "or input=PATH"),
         (["inptu=gap.png"], "did you mean 'input'?"),
         (["input=absent.png"], "does not exist"),
         (["input=empty"], "has no pictures"),
