@@ -170,16 +170,22 @@ class LocalField(Connection):
         return Lesson(self.incoming, self.weight, self.top, self.left, seen.pre, seen.post)
 
     @torch.no_grad()
-    def initialise(self, width: float | None = None, seed: int = 0, power: int = 1) -> None:
-        """Fills each field with exp(−d² / width²), or with uniform noise, and normalises it."""
+    def initialise(
+        self, width: float | None = None, seed: int = 0, power: int = 1, *, noisy: bool = False
+    ) -> None:
+        """Fills each field with exp(−d² / width²), or with uniform noise, and normalises it.
+
+        If it is `noisy`, it takes the product of the two.
+        """
         random = np.random.default_rng(seed)
         for rows in self.bands():
             band = self.sheets()[:, rows]
-            if width is None:
-                values = torch.from_numpy(random.random(band.shape, np.float32))
-            else:
+            values = torch.ones(())
+            if width is not None:
                 dy, dx = (offset.float() for offset in self.offsets(rows))
                 values = torch.exp(-((dy / width) ** 2)) * torch.exp(-((dx / width) ** 2))
+            if width is None or noisy:
+                values = values * torch.from_numpy(random.random(band.shape, np.float32))
             band.copy_(values.to(band).clamp(min=WEAKEST) * self.window(rows))
         normalise([self], power)
 

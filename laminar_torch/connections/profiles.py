@@ -39,6 +39,13 @@ def gaussian(
     return inside * torch.exp(-(dy**2 + dx**2) / (2 * sigma**2)) / (2 * math.pi * sigma**2)
 
 
+def gaussian_in_disc(sigma: float, diameter: float) -> Tensor:
+    """exp(−d² / 2σ²) within a `disc`, with a sum of 1."""
+    inside = disc(diameter)
+    weights = inside * torch.exp(-(distances(len(inside) // 2) ** 2) / (2 * sigma**2))
+    return weights / weights.sum()
+
+
 def across_axis(orientation: int, orientations: int) -> tuple[float, float]:
     """The unit (dy, dx) across an orientation. 0 is vertical; the rest turn clockwise."""
     angle = math.pi * orientation / orientations

@@ -22,6 +22,7 @@ from laminar_torch.layers.layer23 import (
 from laminar_torch.layers.lgn import LGN, LGNParameters
 from laminar_torch.layers.multiscale_cells import MultiscaleCellParameters, MultiscaleCells
 from laminar_torch.layers.on_off import OnOff, OnOffParameters
+from laminar_torch.layers.on_off_lgn import OnOffLGN, OnOffLGNParameters
 from laminar_torch.layers.opponent import OpponentChannelParameters, OpponentChannels
 from laminar_torch.layers.retina import Retina, RetinaParameters
 from laminar_torch.layers.ring import (
@@ -64,6 +65,8 @@ __all__ = [
     "MultiscaleCells",
     "MultiscaleCellParameters",
     "OnOff",
+    "OnOffLGN",
+    "OnOffLGNParameters",
     "OnOffParameters",
     "OpponentChannels",
     "OpponentChannelParameters",

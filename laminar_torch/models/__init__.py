@@ -4,6 +4,7 @@ from laminar_torch.models.circuit import MODELS, Circuit
 from laminar_torch.models.columns.anatomy import ColumnsState
 from laminar_torch.models.columns.model import Columns
 from laminar_torch.models.columns.parameters import ColumnsParameters
+from laminar_torch.models.gcal import Gcal, GcalParameters, GcalState
 from laminar_torch.models.laminart.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.laminart.model import Laminart, LaminartParameters, LaminartState
 from laminar_torch.models.laminart.photos import Photos, PhotosParameters, PhotosState
@@ -26,6 +27,9 @@ __all__ = [
     "Columns",
     "ColumnsParameters",
     "ColumnsState",
+    "Gcal",
+    "GcalParameters",
+    "GcalState",
     "Laminart",
     "LaminartParameters",
     "LaminartState",

@@ -2,12 +2,14 @@
 
 from laminar_torch.optim.axons import AxonGrowth, SynapticStrength
 from laminar_torch.optim.hebbian import NormalisedHebbian
+from laminar_torch.optim.homeostasis import Homeostasis
 from laminar_torch.optim.law import LocalLaw
 from laminar_torch.optim.tracking import ConservingInstar, Instar, Outstar
 
 __all__ = [
     "AxonGrowth",
     "ConservingInstar",
+    "Homeostasis",
     "Instar",
     "LocalLaw",
     "NormalisedHebbian",

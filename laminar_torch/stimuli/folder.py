@@ -5,9 +5,9 @@ import importlib.resources
 import logging
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import IO, Annotated, NamedTuple
 
@@ -23,7 +23,7 @@ from laminar_torch.stimuli import format1_reading
 from laminar_torch.stimuli.decoding import MAX_PIXELS, open_stack
 from laminar_torch.stimuli.image_files import frame_name, picture_files
 from laminar_torch.stimuli.luminance import Levels, planes
-from laminar_torch.stimuli.patches import turned_patch
+from laminar_torch.stimuli.patches import faded, turned_patch
 from laminar_torch.stimuli.source import SOURCES, TRAINING_SIZE, Side, Source
 from laminar_torch.system.home import without_home
 
@@ -59,11 +59,19 @@ class Folder(Source):
     # Above 0, each patch is shown at so many evenly spread angles in turn, and fades to its mean
     # outside a disc. Then neither the pictures nor the borders favour an angle.
     turns: Whole = 0
+    # Above 0, each patch is turned at random, and shown so many times in a row. Each glance lands
+    # up to `drift` pixels from its middle, along each axis, as a fixating eye's would.
+    glances: Whole = 0
+    drift: Annotated[int, Field(ge=0, le=256)] = 0
     zoom: Annotated[float, Field(ge=1, le=16)] = 1.0  # a turned patch is enlarged up to this much
     levels: Levels | None = None  # the stored values of black and white, as for `read_image`
     max_pixels: Count = MAX_PIXELS
     skip_unusable: bool = False  # whether to go on without what is unreadable or too small
     as_in_format_1: bool = False  # only a migration sets it
+
+    def __post_init__(self) -> None:
+        if self.turns and self.glances:
+            raise ValueError("give turns or glances, and set the other to 0")
 
     @property
     def boundary(self) -> Boundary:  # type: ignore[override]
@@ -74,16 +82,28 @@ class Folder(Source):
         return self.colour
 
     def image(self, seed: int, index: int) -> NDArray[np.floating]:
-        patch, turn = divmod(index, self.turns or 1)
-        return self.draw(np.random.default_rng((seed, patch)), turn)
+        patch, turn = divmod(index, self.turns or self.glances or 1)
+        if not self.glances:
+            return self.draw(np.random.default_rng((seed, patch)), turn)
+        top, left = np.random.default_rng((seed, patch, turn)).integers(2 * self.drift + 1, size=2)
+        return self._fixated(seed, patch)[:, top : top + self.height, left : left + self.width]
+
+    @cached_property
+    def _fixated(self) -> Callable[[int, int], NDArray[np.floating]]:
+        return lru_cache(1)(lambda *key: self.draw(np.random.default_rng(key)))
 
     def draw(self, random: np.random.Generator, turn: int = 0) -> NDArray[np.floating]:
         pixels, places, _ = self._pictures
         start, *shape = places[random.integers(len(places))]
         picture = pixels[start : start + math.prod(shape)].reshape(shape)
-        if self.turns:
+        if self.glances:
+            size = self.height + 2 * self.drift, self.width + 2 * self.drift
+            patch = turned_patch(picture, size, self.zoom, 0, random)
+        elif self.turns:
             angle = math.pi * turn / self.turns
-            patch = turned_patch(picture, (self.height, self.width), self.zoom, angle, random)
+            patch = faded(
+                turned_patch(picture, (self.height, self.width), self.zoom, angle, random)
+            )
         else:
             top, left = random.integers([shape[1] - self.height + 1, shape[2] - self.width + 1])
             patch = picture[:, top : top + self.height, left : left + self.width]

@@ -60,21 +60,27 @@ class Bars(Source):
     count: Count = 1
     length: Positive = BAR_LENGTH
     thickness: Positive = BAR_WIDTH
+    contrast: NonNegative = 1.0  # their peak
+    margin: NonNegative = 0.0  # no centre lies nearer to the edge
+
+    def __post_init__(self) -> None:
+        if 2 * self.margin > min(self.height, self.width):
+            raise ValueError("margin should be at most half of the shorter side")
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
-        size = self.height, self.width
+        size, edge = (self.height, self.width), self.margin
         bars = [
             _spot(
                 size,
-                y * size[0] - 0.5,
-                x * size[1] - 0.5,
+                edge + y * (size[0] - 2 * edge) - 0.5,
+                edge + x * (size[1] - 2 * edge) - 0.5,
                 self.length,
                 self.thickness,
                 math.pi * turn,
             )
             for y, x, turn in random.random((self.count, 3)).tolist()
         ]
-        return functools.reduce(np.maximum, bars)
+        return self.contrast * functools.reduce(np.maximum, bars)
 
 
 @SOURCES.register("spots")
