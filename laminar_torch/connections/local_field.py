@@ -15,6 +15,7 @@ from laminar_torch.connections.connection import Connection, require_sheet
 from laminar_torch.errors import InputError
 from laminar_torch.fused.operators import Lesson
 from laminar_torch.fused.wiring import WEAKEST, Disc, Field
+from laminar_torch.system.memory import require_memory
 
 # The most elements that one temporary of the torch path holds.
 BAND_ELEMENTS = 2**22
@@ -67,6 +68,8 @@ class LocalField(Connection):
         self.shape, self.edge, self.margin = shape, edge, margin
         self.axes = tuple(windows.Axis(*each, margin) for each in zip(source, target, strict=True))
         self._place(radius, torch.device("cpu"))
+        size = 4 * math.prod(self.incoming.weight_shape)
+        require_memory(size, f"a field onto {target[0]}×{target[1]} cells", "lower model.size")
         # NumPy's zeros take no memory until they are written.
         zeros = torch.from_numpy(np.zeros(self.incoming.weight_shape, np.float32))
         self.weight = nn.Parameter(zeros.to(torch.get_default_dtype()), requires_grad=False)

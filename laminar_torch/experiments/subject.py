@@ -74,6 +74,12 @@ class Subject:
             peers.waiting[key] = dict(enumerate(together(grown)))
         return peers.waiting[key].pop(place)
 
+    def siblings(self, count: int, learns: bool = True) -> list["Subject"]:
+        """So many that develop as this one did, on its own seed and those that follow."""
+        first = self.developed()[0].seed
+        newborn = together([self.regrown(learns=False, seed=first + n) for n in range(count)])
+        return [each.regrown() for each in newborn] if learns else newborn
+
     def _run(self, asked: Regrowth, sources: Sources) -> Run:
         """The seed that is asked for counts from its own."""
         (development, record), after = self.developed(), asked.after

@@ -27,6 +27,7 @@ from laminar_torch.models.scale import Scale
 from laminar_torch.models.stepping import Viewing
 from laminar_torch.models.treatment import Treatable
 from laminar_torch.parameters import flatten, overridden
+from laminar_torch.system.memory import require_memory
 from laminar_torch.system.registry import Registry
 
 Backend = Literal["auto", "torch", "fused"]
@@ -77,6 +78,7 @@ class Circuit(Treatable):
     def build(cls, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Self:
         """A model ready to develop, with the default parameters except for `overrides`."""
         model = cls(overridden(cls.Parameters(), overrides, "model."))
+        require_memory(sum(w.nbytes for w in model.parameters()), "this model", "lower model.size")
         with torch.no_grad():
             model.initialise(seed)
         return model

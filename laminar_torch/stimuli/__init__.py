@@ -4,6 +4,7 @@ from laminar_torch.stimuli.folder import Folder, Photographs
 from laminar_torch.stimuli.image_files import read_image
 from laminar_torch.stimuli.movies import Movie, drifting_grating, pulse, sequence
 from laminar_torch.stimuli.patterns import Noise, Rectangles
+from laminar_torch.stimuli.retinal_waves import Waves
 from laminar_torch.stimuli.shapes import bar, boxes, dashed_line, kanizsa_square, line_ends, texture
 from laminar_torch.stimuli.source import SOURCES, Source, make_source
 from laminar_torch.stimuli.spontaneous import Spontaneous
@@ -26,6 +27,7 @@ __all__ = [
     "Spontaneous",
     "Spots",
     "Squares",
+    "Waves",
     "bar",
     "boxes",
     "dashed_line",

@@ -8,10 +8,12 @@ from laminar_torch import analysis
 from laminar_torch.analysis import map_pictures
 from laminar_torch.analysis.map_layout import turn
 from laminar_torch.experiments.lissom.weights import afferent_fields, eye_preference
+from laminar_torch.experiments.maps import inner_map
 from laminar_torch.experiments.measures import known
 from laminar_torch.training.monitor import MONITORS, Monitor
 
 
+@MONITORS.register("gcal")
 @MONITORS.register("lissom")
 class LissomMonitor(Monitor):
     """`maps` draws what `scalars` measured last, as measuring takes longer than both."""
@@ -22,7 +24,7 @@ class LissomMonitor(Monitor):
     def scalars(self, model: Any) -> dict[str, float]:
         self.orientations = analysis.orientation_map(model, angles=6, phases=4)
         self.radii = afferent_fields(model).radii
-        inner = analysis.OrientationMap(*map(analysis.central, self.orientations))
+        inner = inner_map(self.orientations)
         step = turn(inner.preference.diff(dim=1)).abs().nanmean().rad2deg()
         radii = known(analysis.central(self.radii))
         scalars = {
@@ -32,7 +34,7 @@ class LissomMonitor(Monitor):
             "field_radius/mean": float(radii.mean()),
             "field_radius/spread": float(radii.std()),
         }
-        if model.params.eyes == 2:
+        if model.input_shape[0] == 2:
             dominance = eye_preference(model)
             scalars["ocular_dominance/mean_strength"] = float(dominance.abs().nanmean())
             scalars["ocular_dominance/mean_to_the_left"] = float(dominance.nanmean())
@@ -59,6 +61,6 @@ class LissomMonitor(Monitor):
                 map_pictures.connections_picture(model.inhibitory, middle, hues)
             ),
         }
-        if model.params.eyes == 2:
+        if model.input_shape[0] == 2:
             maps["map/ocular_dominance"] = map_pictures.grey_picture(eye_preference(model), -1, 1)
         return maps

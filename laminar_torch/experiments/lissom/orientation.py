@@ -15,17 +15,15 @@ from laminar_torch.experiments.controls import UNTRAINED
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
 from laminar_torch.experiments.lissom.paper import (
     PAPER,
-    PUBLISHED,
     ROUND_SPOTS,
     UNLEARNED_INHIBITION,
     bars,
 )
 from laminar_torch.experiments.lissom.weights import distant_inhibition
+from laminar_torch.experiments.maps import ANIMAL_DENSITY, density_plot, inner_map
 from laminar_torch.experiments.measures import known, ratio
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.lab.wiring import Inputs, alignment, weight_share
-
-ANIMALS = PUBLISHED["animals"]["density"]
 
 
 def _stimuli(model: Any) -> dict[str, Tensor]:
@@ -90,7 +88,7 @@ def orientation_map(subject: Subject) -> Measurement:
     45° between neighbours. Both count only more than two cells from every pinwheel.
     """
     whole = analysis.orientation_map(subject.model)
-    inner = analysis.OrientationMap(*map(analysis.central, whole))
+    inner = inner_map(whole)
     down, across = (turn(inner.preference.diff(dim=d)) for d in (0, 1))
     gradient = torch.stack([down[:, :-1], across[:-1]])
     places = torch.cartesian_prod(*map(torch.arange, gradient.shape[1:])) + 0.5
@@ -128,7 +126,7 @@ WIDER = 4
         "The map repeats in columns, with as many pinwheels in each as animals have.",
         [
             above("column spacing / inhibitory radius", 0.5),
-            near("pinwheel density", sum(ANIMALS.values()) / len(ANIMALS), 0.1),
+            near("pinwheel density", ANIMAL_DENSITY, 0.1),
         ],
         UNTRAINED,
         figure=3,
@@ -149,7 +147,7 @@ def pinwheel_density(subject: Subject) -> Measurement:
         stimulus={"count": WIDER * shown.get("count", 1)} if shown["name"] == "bars" else {},
     ).model
     whole = analysis.orientation_map(model)
-    inner = analysis.OrientationMap(*map(analysis.central, whole))
+    inner = inner_map(whole)
     spacing, density = analysis.column_spacing(inner), analysis.pinwheel_density(inner)
     values = {
         "column spacing, in cells": spacing,
@@ -157,11 +155,9 @@ def pinwheel_density(subject: Subject) -> Measurement:
         "pinwheels": len(analysis.pinwheels(inner).signs),
         "pinwheel density": density,
     }
-    animals = Curve("Kaschube et al. (2010)", list(ANIMALS), list(ANIMALS.values()))
-    own = Curve("model", ["model"], [density])
     plots: dict[str, Exhibit] = {
         "map": _map_panels(whole),
-        "density": Plot("", "pinwheels per squared spacing", [own], [animals]),
+        "density": density_plot({"model": [density]}),
     }
     return Measurement(values, plots, _stimuli(model))
 
