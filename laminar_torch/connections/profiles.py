@@ -39,6 +39,12 @@ def gaussian(
     return inside * torch.exp(-(dy**2 + dx**2) / (2 * sigma**2)) / (2 * math.pi * sigma**2)
 
 
+def unit_gaussian(sigma: float) -> Tensor:
+    """A `gaussian` with a sum of 1, cut off at 2.5σ, as the kernel of one channel."""
+    weights = gaussian(sigma, radius=math.ceil(2.5 * sigma))
+    return (weights / weights.sum())[None, None]
+
+
 def gaussian_in_disc(sigma: float, diameter: float) -> Tensor:
     """exp(−d² / 2σ²) within a `disc`, with a sum of 1."""
     inside = disc(diameter)

@@ -3,6 +3,7 @@
 Equations and defaults are those of Grossberg & Williamson (2001), unless a module names a paper.
 """
 
+from laminar_torch.layers.adaptive import AdaptiveCellParameters, AdaptiveCells
 from laminar_torch.layers.centre_surround import CentreSurround, CentreSurroundParameters
 from laminar_torch.layers.doog_cells import DOOGCellParameters, DOOGCells
 from laminar_torch.layers.habituating import HabituatingParameters, HabituatingSheet
@@ -24,6 +25,8 @@ from laminar_torch.layers.multiscale_cells import MultiscaleCellParameters, Mult
 from laminar_torch.layers.on_off import OnOff, OnOffParameters
 from laminar_torch.layers.on_off_lgn import OnOffLGN, OnOffLGNParameters
 from laminar_torch.layers.opponent import OpponentChannelParameters, OpponentChannels
+from laminar_torch.layers.pooling import Pooling, PoolingParameters
+from laminar_torch.layers.push_pull import PushPull, PushPullParameters
 from laminar_torch.layers.retina import Retina, RetinaParameters
 from laminar_torch.layers.ring import (
     RingLayer4,
@@ -45,6 +48,8 @@ from laminar_torch.layers.spiking import SpikingCellParameters, SpikingCells, le
 
 __all__ = [
     "LGN",
+    "AdaptiveCellParameters",
+    "AdaptiveCells",
     "CentreSurround",
     "CentreSurroundParameters",
     "DOOGCellParameters",
@@ -70,6 +75,10 @@ __all__ = [
     "OnOffParameters",
     "OpponentChannels",
     "OpponentChannelParameters",
+    "Pooling",
+    "PoolingParameters",
+    "PushPull",
+    "PushPullParameters",
     "Retina",
     "RetinaParameters",
     "RingLayer4",

@@ -14,6 +14,7 @@ from laminar_torch.models.lissom.parameters import LissomParameters
 from laminar_torch.models.lissom.slissom import Slissom, SlissomParameters, SlissomState
 from laminar_torch.models.scale import Scale
 from laminar_torch.models.synchrony.model import Synchrony, SynchronyParameters, SynchronyState
+from laminar_torch.models.v1 import V1, V1Parameters, V1State
 from laminar_torch.system.registry import import_members
 
 import_members(__name__)
@@ -47,4 +48,7 @@ __all__ = [
     "Synchrony",
     "SynchronyParameters",
     "SynchronyState",
+    "V1",
+    "V1Parameters",
+    "V1State",
 ]

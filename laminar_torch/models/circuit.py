@@ -56,6 +56,7 @@ class Circuit(Treatable):
     readouts: ClassVar[tuple[str, ...]] = ()
     adjustable: ClassVar[frozenset[str]] = frozenset()  # the parameters that a schedule may change
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
+    learns_from_a_movie: ClassVar[bool] = False  # whether its laws need the images one by one
     least_input: ClassVar[float | None] = None
     fewest_steps: ClassVar[int] = 1
     broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning

@@ -12,7 +12,7 @@ from laminar_torch.connections import Boundary, LocalField, Thresholds
 from laminar_torch.layers import OnOffLGN, OnOffLGNParameters
 from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.learning import Plasticity
-from laminar_torch.models.scale import Scale
+from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.optim import Homeostasis, NormalisedHebbian
 from laminar_torch.parameters import Count, NonNegative, Positive, parameters
 
@@ -149,6 +149,4 @@ class Gcal(Circuit):
 
     @property
     def scale(self) -> Scale:
-        return Scale(
-            RECEPTORS * 4.3 / 4, "A unit of length is 4 mm of cortex, as its paper has it."
-        )
+        return Scale(RECEPTORS * MM_PER_DEGREE / 4, "Its paper's unit of length is 4 mm of cortex.")

@@ -84,6 +84,10 @@ class Run:
             raise InputError(
                 f"batch_size={size} is more than this run's {plan.total:,} images; lower it"
             )
+        if size > 1 and model.learns_from_a_movie:
+            raise InputError(
+                f"{model.name} learns from the order of its images; use batch_size=1 on one device"
+            )
         image = plan.spans[0].source(0, 0)
         require_memory(_LEAST_SHEETS * size * image.nbytes, f"batch_size={size}", "lower it")
         to_come = {key for changes in plan.changes.values() for key in changes}

@@ -1,0 +1,78 @@
+"""Simple cells that learn their fields from ON and OFF sheets of two scales."""
+
+import math
+from typing import Annotated
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from laminar_torch.connections import FixedKernel, LocalField
+from laminar_torch.connections.profiles import unit_gaussian
+from laminar_torch.parameters import NonNegative, Positive, Sigma, parameters
+
+
+@parameters
+class PushPullParameters:
+    """A field's lengths are in its own LGN's cells, and the others in cortical cells."""
+
+    gain: NonNegative = 5.0
+    radius: Annotated[float, Field(ge=1, le=64)] = 7.0
+    first_sigma: Positive = 6.0  # of the first weights
+    # The logit of a cell's share of coarse input: its mean, and its SD in patches and among cells.
+    coarse_bias: float = -1.5
+    coarse_patches: NonNegative = 2.0
+    coarse_scatter: NonNegative = 1.0
+    patch_sigma: Sigma = 2.5
+    imbalance: NonNegative = 0.8  # a cell's pull is weaker than its push by up to this share
+    centre_gain: NonNegative = 0.5  # f
+    surround_gain: NonNegative = 2.0  # the mean of o, which is uniform from 0
+    surround_sigma: Sigma = 5.0
+
+
+class PushPull(nn.Module):
+    """The input of layer 4: a·(1 + f·z) / (1 + o·S∗z), where a = gain·(ΣAL − pull·ΣAL̄).
+
+    L̄ is the LGN with ON and OFF exchanged. Layer 2/3's activity z comes back through layer 6, as
+    an on-centre that only modulates and an off-surround (Grossberg & Raizada 2000). The coarse
+    LGN has half as many cells along a side as the fine one, apart from the `margin` of each.
+    """
+
+    coarse_share: Tensor
+    laxity: Tensor
+    surround_share: Tensor
+
+    def __init__(self, params: PushPullParameters, size: int) -> None:
+        super().__init__()
+        self.params, self.margin, sheet = params, math.ceil(params.radius), (size, size)
+        self.fine, self.coarse = (
+            LocalField((side + 2 * self.margin,) * 2, sheet, params.radius, 2, margin=self.margin)
+            for side in (size, size // 2)
+        )
+        self.surround = FixedKernel(unit_gaussian(params.surround_sigma))
+        for name in ("coarse_share", "laxity", "surround_share"):
+            self.register_buffer(name, torch.zeros(1, *sheet))
+
+    def initialise(self, random: torch.Generator) -> None:
+        params = self.params
+        for field in (self.fine, self.coarse):
+            seed = int(torch.randint(2**31, (), generator=random))
+            field.initialise(math.sqrt(2) * params.first_sigma, seed, noisy=True)
+        own, patches = torch.randn(2, 1, *self.laxity.shape, generator=random)
+        patches = FixedKernel(unit_gaussian(params.patch_sigma))(patches, "wrap")
+        patches = (patches - patches.mean()) / patches.std()
+        logit = params.coarse_bias + params.coarse_patches * patches + params.coarse_scatter * own
+        self.coarse_share.copy_(logit[0].sigmoid())
+        self.laxity.uniform_(0, 1, generator=random)
+        self.surround_share.uniform_(0, 2, generator=random)
+
+    def afferent(self, fine: Tensor, coarse: Tensor, variety: float = 1.0) -> Tensor:
+        """a, from the two LGNs. Without `variety`, every cell's pull equals its push."""
+        push = self.fine(fine).lerp(self.coarse(coarse), self.coarse_share)
+        pull = self.fine(fine.flip(1)).lerp(self.coarse(coarse.flip(1)), self.coarse_share)
+        balance = 1 - variety * self.params.imbalance * self.laxity
+        return self.params.gain * (push - balance * pull)
+
+    def forward(self, afferent: Tensor, feedback: Tensor) -> Tensor:
+        surround = self.params.surround_gain * self.surround_share * self.surround(feedback)
+        return afferent * (1 + self.params.centre_gain * feedback) / (1 + surround)
