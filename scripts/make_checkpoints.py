@@ -12,7 +12,7 @@ from laminar_torch.experiments.attention.scaling import as_printed
 from laminar_torch.system.resources import PRETRAINED
 
 STAGES = "layer23", "lissom_orientation", "lissom_ocular", "lissom_size", "slissom"
-TRAINED = {name: [f"stage={name}"] for name in (*STAGES, "columns", "photos")}
+TRAINED = {name: [f"stage={name}"] for name in (*STAGES, "columns", "photos", "gcal", "v1")}
 TRAINED["layer23_printed"] = ["stage=layer23", "preset=printed"]
 # docs/synchrony.md gives each change's reason.
 REPAIRED_RING = {

@@ -27,6 +27,11 @@ def similarity(first: OrientationMap, second: OrientationMap) -> float:
     return 1 - 4 / math.pi * float(turn(first.preference - second.preference).abs().nanmean())
 
 
+def neighbour_difference(orientations: OrientationMap) -> float:
+    """The mean turn from each cell to the next in its row, in degrees."""
+    return float(turn(orientations.preference.diff(dim=1)).abs().nanmean().rad2deg())
+
+
 def random_map(shape: tuple[int, ...], spacing: float, seed: int) -> OrientationMap:
     """Random waves of one length, which have π pinwheels per squared spacing."""
     random, (y, x) = np.random.default_rng(seed), np.indices(shape)[..., None]

@@ -17,7 +17,7 @@ from laminar_torch.lab.rig import WHOLE_SCREEN, Rig
 from laminar_torch.lab.sampling import Sample, sample
 from laminar_torch.lab.search import Found, search
 from laminar_torch.lab.tuning import Readings
-from laminar_torch.parameters import Whole, checked
+from laminar_torch.parameters import Probability, Whole, checked
 
 if TYPE_CHECKING:
     import xarray
@@ -80,14 +80,15 @@ def characterise(
     seed: Whole = 0,
     *,
     protocols: str | list[str] = "all",
+    within: Probability = 0.5,
     curves: bool = False,
     progress: bool = True,
 ) -> Any:
     """An `xarray.Dataset` with a row for each `cell`. The subject is left as it was.
 
     `subject` is a circuit, which knows its shape, scale and layers, or any module from (B, 1, H, W)
-    luminance in [0, 1] to (B, C, H, W), of which `layer` may name a submodule. `curves` adds each
-    cell's tuning curves and receptive field, along further axes.
+    luminance in [0, 1] to (B, C, H, W), of which `layer` may name a submodule. Cells are drawn from
+    `within` that share of a sheet's sides. `curves` adds each one's tuning curves and field.
 
     >>> cells = characterise(lt.load("layer23"), "layer4", cells=10)
     >>> cells.orientation, cells.circular_variance, cells.silent
@@ -100,7 +101,7 @@ def characterise(
     ):
         torch.default_generator.manual_seed(seed)  # for a noisy subject
         blank, images = preparation.blank(), 0
-        chosen = sample(preparation, blank, cells, seed)
+        chosen = sample(preparation, blank, cells, seed, within)
 
         def shown(count: int) -> None:
             nonlocal images

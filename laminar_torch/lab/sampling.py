@@ -26,8 +26,8 @@ class Sample(NamedTuple):
     copied: Collection[str]  # the layers that have stand-ins
 
 
-def sample(preparation: Preparation, blank: Sheets, count: int, seed: int) -> Sample:
-    """As many from each layer, whether they respond or not, and from its central half first.
+def sample(preparation: Preparation, blank: Sheets, count: int, seed: int, within: float) -> Sample:
+    """As many from each layer, responsive or not, and first from `within` that share of its sides.
 
     Where a shift of the picture only shifts the sheet, as in a convolution, the cells nearest
     the middle are taken, and the middle one of each channel stands in for them.
@@ -41,7 +41,7 @@ def sample(preparation: Preparation, blank: Sheets, count: int, seed: int) -> Sa
             y, x = np.indices(shape[1:]) - middle[:, None, None]
             order += np.argsort(np.argsort(y**2 + x**2, None, "stable")).reshape(y.shape)
         else:
-            analysis.central(order, 0.5)[...] -= 1  # type: ignore[arg-type]
+            analysis.central(order, within)[...] -= 1  # type: ignore[arg-type]
         chosen = np.sort(np.argsort(order, None)[:quota])
         cells = np.stack([0 * chosen + number, *np.unravel_index(chosen, shape)], 1)
         recorded = cells.copy()

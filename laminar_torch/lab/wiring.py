@@ -66,7 +66,12 @@ def alignment(inputs: Inputs) -> float:
     return math.cos(axis - 2 * inputs.own)
 
 
-def _axial_share(inputs: Inputs) -> float:
+def like_share(inputs: Iterable[Inputs]) -> tuple[float, float]:
+    """The `weight_share` of cells within 35° of the cell's own preference."""
+    return weight_share(inputs, lambda each: turn(each.values - each.own).abs() <= ALIKE)
+
+
+def axial_share(inputs: Inputs) -> float:
     """Of the weight within 30° of the cell's axis or of the axis across it, the first's part."""
     off = turn(torch.atan2(inputs.dx, -inputs.dy) - inputs.own).abs()
     sectors = off <= ON_AXIS, off >= math.pi / 2 - ON_AXIS
@@ -98,7 +103,6 @@ def _by_channel(rig: Rig, found: Found, layer: int) -> Tensor:
 
 
 def connections(rig: Rig, found: Found) -> Readings:
-    """The like share is the weight from cells within 35° of the cell's own preference."""
     require_orientations(found)
     wired = {n: rig.preparation.long_range(name) for n, name in enumerate(rig.preparation.layers)}
     if not any(each is not None for each in wired.values()):
@@ -113,9 +117,6 @@ def connections(rig: Rig, found: Found) -> Readings:
         preference = (_by_channel if is_whole else _imaged)(rig, found, layer)
         for cell in own:
             if inputs := distant_inputs(connection, preference, rig.cells[cell, 1:].tolist()):
-                alike = weight_share(
-                    [inputs], lambda each: turn(each.values - each.own).abs() <= ALIKE
-                )
-                values[:, cell] = *alike, _axial_share(inputs)
+                values[:, cell] = *like_share([inputs]), axial_share(inputs)
     names = "like_share", "like_share_by_chance", "axial_share"
     return Readings(dict(zip(names, values, strict=True)))

@@ -15,14 +15,14 @@ class AdaptiveCellParameters:
     """`rate`, `target` and `smoothing` are those of `optim.Homeostasis`."""
 
     rate: NonNegative = 0.01
-    target: NonNegative = 0.02
+    target: NonNegative = 0.033
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.99
     saturation: NonNegative = 0.0  # k
-    gain_spread: Annotated[float, Field(ge=0, le=4)] = 0.7  # the most that ln g is off 0
+    gain_spread: Annotated[float, Field(ge=0, le=4)] = 1.2  # the most that ln g is off 0
 
 
 class AdaptiveCells(nn.Module):
-    """g·v / (1 + k·v), where v = [input − θ]⁺. Each cell's gain g differs from 1 by `variety`."""
+    """g·v / (1 + k·v), where v = [input − θ]⁺. If they are `varied`, each has its own g."""
 
     vigour: Tensor
 
@@ -34,7 +34,7 @@ class AdaptiveCells(nn.Module):
     def initialise(self, random: torch.Generator) -> None:
         self.vigour.uniform_(-1, 1, generator=random)
 
-    def forward(self, total: Tensor, variety: float = 1.0) -> Tensor:
+    def forward(self, total: Tensor, varied: bool = True) -> Tensor:
         above = self.threshold(total).relu()
-        gain = (variety * self.params.gain_spread * self.vigour).exp()
+        gain = (varied * self.params.gain_spread * self.vigour).exp()
         return gain * above / (1 + self.params.saturation * above)

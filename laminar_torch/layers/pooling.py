@@ -19,12 +19,12 @@ class PoolingParameters:
     vertical_sigma: Sigma = 2.0
     excitation_gain: NonNegative = 1.5
     excitation_sigma: Sigma = 1.5
-    inhibition_gain: NonNegative = 2.5
+    inhibition_gain: NonNegative = 2.7
     inhibition_sigma: Sigma = 3.5
-    output_threshold: NonNegative = 0.1  # Γ
+    output_threshold: NonNegative = 0.06  # Γ
     horizontal_gain: NonNegative = 0.5
     horizontal_radius: Annotated[float, Field(ge=1, le=256)] = 18.0
-    interneuron_gain: NonNegative = 1.5  # the mean of t, which is uniform from 0
+    interneuron_gain: NonNegative = 4.0  # the mean of t, which is uniform from 0
     interneuron_threshold: NonNegative = 0.02  # Γ_s
 
 

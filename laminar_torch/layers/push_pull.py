@@ -20,13 +20,13 @@ class PushPullParameters:
     radius: Annotated[float, Field(ge=1, le=64)] = 7.0
     first_sigma: Positive = 6.0  # of the first weights
     # The logit of a cell's share of coarse input: its mean, and its SD in patches and among cells.
-    coarse_bias: float = -1.5
+    coarse_bias: float = -1.8
     coarse_patches: NonNegative = 2.0
     coarse_scatter: NonNegative = 1.0
     patch_sigma: Sigma = 2.5
-    imbalance: NonNegative = 0.8  # a cell's pull is weaker than its push by up to this share
+    imbalance: NonNegative = 0.7  # a cell's pull is weaker than its push by up to this share
     centre_gain: NonNegative = 0.5  # f
-    surround_gain: NonNegative = 2.0  # the mean of o, which is uniform from 0
+    surround_gain: NonNegative = 4.0  # the mean of o, which is uniform from 0
     surround_sigma: Sigma = 5.0
 
 
@@ -66,11 +66,11 @@ class PushPull(nn.Module):
         self.laxity.uniform_(0, 1, generator=random)
         self.surround_share.uniform_(0, 2, generator=random)
 
-    def afferent(self, fine: Tensor, coarse: Tensor, variety: float = 1.0) -> Tensor:
-        """a, from the two LGNs. Without `variety`, every cell's pull equals its push."""
+    def afferent(self, fine: Tensor, coarse: Tensor, varied: bool = True) -> Tensor:
+        """a, from the two LGNs. Unless they are `varied`, every cell's pull equals its push."""
         push = self.fine(fine).lerp(self.coarse(coarse), self.coarse_share)
         pull = self.fine(fine.flip(1)).lerp(self.coarse(coarse.flip(1)), self.coarse_share)
-        balance = 1 - variety * self.params.imbalance * self.laxity
+        balance = 1 - varied * self.params.imbalance * self.laxity
         return self.params.gain * (push - balance * pull)
 
     def forward(self, afferent: Tensor, feedback: Tensor) -> Tensor:

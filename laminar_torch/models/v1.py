@@ -21,8 +21,9 @@ from laminar_torch.parameters import Count, NonNegative, Probability, parameters
 class V1Learning:
     """A Hebbian rate is shared among a field's connections."""
 
-    afferent_rate: NonNegative = 5.0
-    horizontal_rate: NonNegative = 5.0
+    afferent_rate: NonNegative = 10.0
+    horizontal_rate: NonNegative = 60.0
+    young_activity: Probability = 0.36  # the share of its target that an immature cell seeks
     trace_rate: Probability = 0.4
     by_trace: bool = True  # otherwise layer 2/3's present activity gates layer 4's learning
 
@@ -34,9 +35,10 @@ class V1Parameters:
     layer4: layers.PushPullParameters = layers.PushPullParameters()
     layer4_cells: layers.AdaptiveCellParameters = layers.AdaptiveCellParameters()
     layer23: layers.PoolingParameters = layers.PoolingParameters()
-    layer23_cells: layers.AdaptiveCellParameters = layers.AdaptiveCellParameters()
+    layer23_cells: layers.AdaptiveCellParameters = layers.AdaptiveCellParameters(saturation=1.0)
     learning: V1Learning = V1Learning()
-    variety: NonNegative = 0.0  # of the cells' gains, and of their balance of push and pull
+    # Mature cells differ in gain and in their balance of push and pull, and are more active.
+    mature: bool = False
     settling_steps: Annotated[Count, Field(le=10_000)] = 8
     relaxation: Probability = 0.6  # how far a step takes each cell towards its equilibrium
 
@@ -83,8 +85,8 @@ class V1(Circuit):
         "interneurons": ("layer23.interneuron_gain",),
     }
     adjustable = frozenset(
-        ("variety", "learning.afferent_rate", "learning.horizontal_rate")
-        + tuple(f"{name}_cells.{key}" for name in _Now._fields for key in ("rate", "target"))
+        ("mature", "learning.afferent_rate", "learning.horizontal_rate")
+        + tuple(f"{name}_cells.rate" for name in _Now._fields)
     )
     learns_from_a_movie = True
 
@@ -117,17 +119,17 @@ class V1(Circuit):
         spare = self.layer4.margin + self.lgn.margin
         fine = self.lgn(images[..., spare:-spare, spare:-spare])
         coarse = self.lgn(functional.avg_pool2d(images, 2))
-        return _Drive(fine, coarse, self.layer4.afferent(fine, coarse, self.params.variety))
+        return _Drive(fine, coarse, self.layer4.afferent(fine, coarse, self.params.mature))
 
     def begin(self, drive: _Drive) -> _Now:
-        layer4 = self.layer4_cells(drive.afferent, self.params.variety)
+        layer4 = self.layer4_cells(drive.afferent, self.params.mature)
         return _Now(layer4, torch.zeros_like(layer4))
 
     def step(self, now: _Now, drive: _Drive, boundary: Boundary) -> _Now:
-        variety, share = self.params.variety, self.params.relaxation
-        layer4 = self.layer4_cells(self.layer4(drive.afferent, now.layer23), variety)
+        varied, share = self.params.mature, self.params.relaxation
+        layer4 = self.layer4_cells(self.layer4(drive.afferent, now.layer23), varied)
         layer4 = now.layer4.lerp(layer4, share)
-        layer23 = self.layer23_cells(self.layer23(layer4, now.layer23), variety)
+        layer23 = self.layer23_cells(self.layer23(layer4, now.layer23), varied)
         return _Now(layer4, now.layer23.lerp(layer23, share))
 
     def finish(self, now: _Now, drive: _Drive, boundary: Boundary) -> dict[str, Tensor]:
@@ -155,10 +157,11 @@ class V1(Circuit):
         groups = [{"params": [parts[name]], "lr": rate} for name, rate in rates.items()]
         laws: dict[str, Any] = dict.fromkeys(rates, NormalisedHebbian(groups, 0))
         laws["trace"] = Instar([self.trace.weight], self.params.learning.trace_rate)
+        share = 1 if self.params.mature else self.params.learning.young_activity
         for layer in _Now._fields:
             cells, own = getattr(self, f"{layer}_cells"), getattr(self.params, f"{layer}_cells")
             laws[f"{layer}_threshold"] = Homeostasis(
-                [cells.threshold.weight], own.rate, own.target, own.smoothing
+                [cells.threshold.weight], own.rate, share * own.target, own.smoothing
             )
         return {name: Plasticity(parts[name].weight, law) for name, law in laws.items()}
 

@@ -6,9 +6,8 @@ from torch import Tensor
 
 from laminar_torch import analysis
 from laminar_torch.analysis import map_pictures
-from laminar_torch.analysis.map_layout import turn
 from laminar_torch.experiments.lissom.weights import afferent_fields, eye_preference
-from laminar_torch.experiments.maps import inner_map
+from laminar_torch.experiments.maps import inner_map, neighbour_difference
 from laminar_torch.experiments.measures import known
 from laminar_torch.training.monitor import MONITORS, Monitor
 
@@ -25,11 +24,10 @@ class LissomMonitor(Monitor):
         self.orientations = analysis.orientation_map(model, angles=6, phases=4)
         self.radii = afferent_fields(model).radii
         inner = inner_map(self.orientations)
-        step = turn(inner.preference.diff(dim=1)).abs().nanmean().rad2deg()
         radii = known(analysis.central(self.radii))
         scalars = {
             "selectivity/mean": float(inner.selectivity.nanmean()),
-            "neighbour_difference/degrees": float(step),
+            "neighbour_difference/degrees": neighbour_difference(inner),
             "pinwheels/count": float(len(analysis.pinwheels(inner).signs)),
             "field_radius/mean": float(radii.mean()),
             "field_radius/spread": float(radii.std()),

@@ -1,0 +1,42 @@
+"""Runs Topographica's compiled models, for the benchmarks that compare with them."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from laminar_torch.training import Execution, Run, TrainerOptions
+from laminar_torch.training.fit import fit
+
+
+def advance(run: Run, images: int) -> float:
+    """Our seconds per image under Lightning, for that many more."""
+    before, trainer = run.record.seconds, TrainerOptions("cpu", 1, False, max_steps=images)
+    fit(run, Execution(backend="fused", trainer=trainer, reports=1))
+    return (run.record.seconds - before) / images
+
+
+def check(python: Path | None) -> None:
+    if python is None:
+        print("No --topographica, so the peer is skipped.")
+    elif not python.with_name("topographica").is_file():
+        raise SystemExit(f"error: there is no topographica beside {python}; install it there")
+
+
+def timed(python: Path, job: dict[str, Any], folder: str) -> dict[str, float]:
+    """Its `seconds` per image and its `connections`: the faster of one thread and all."""
+    script, results = Path(__file__).resolve().with_name("topographica_peer.ty"), []
+    for threads in sorted({1, torch.get_num_threads()}):
+        program = python.absolute(), python.absolute().with_name("topographica")
+        command = [*map(str, program), "-c", f"openmp_threads={threads}", str(script)]
+        home = Path(folder, str(threads))  # where it keeps compiled code
+        home.mkdir(exist_ok=True)
+        environment = os.environ | {"PEER_JOB": json.dumps(job), "HOME": str(home)}
+        done = subprocess.run(command, env=environment, cwd=home, capture_output=True, text=True)
+        if "RESULT " not in done.stdout:
+            raise SystemExit(f"error: Topographica failed: {(done.stdout + done.stderr)[-500:]}")
+        results.append(json.loads(done.stdout.split("RESULT ")[1].splitlines()[0]))
+    return min(results, key=lambda result: result["seconds"])
