@@ -53,3 +53,10 @@ def assert_same_state(first, second, atol=1e-5):
 
 def rectangles(count, height=30, width=30):
     return lt.stimuli.Rectangles(height=height, width=width).batch(1, range(count))
+
+
+def dense(field):
+    """A `LocalField`'s weights as a (target, source) matrix of float64."""
+    rows, columns = field.target
+    cells = [field.field(y, x).flatten() for y in range(rows) for x in range(columns)]
+    return torch.stack(cells).double().numpy()

@@ -22,10 +22,10 @@ phases:
     takes_data: true
     stimulus: {name: photographs}
     parameters: {mature: true}
-    plastic: [horizontal, layer4_threshold, layer23_threshold]
+    plastic: [layer4_threshold, layer23_threshold]
 
 # Photographs vary so much that the last rates must average over many.
 schedule:
-  learning_horizontal_rate: {0: 60, 6000: 2, 10000: 0.5}
+  learning_horizontal_rate: {0: 60, 6000: 2}
   layer4_cells_rate: &settling {0: 0.01, 12400: 0.003}
   layer23_cells_rate: *settling

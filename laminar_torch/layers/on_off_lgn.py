@@ -16,6 +16,8 @@ class OnOffLGNParameters:
     centre_sigma: Sigma = 0.8862
     surround_sigma: Sigma = 3.5448
     diameter: Diameter = 19.0
+    # The paper has 0, under which rounding makes every cell active on an even background.
+    threshold: NonNegative = 1e-4
     gain_control: bool = True
     pool_gain: NonNegative = 0.6  # γ_S
     pool_sigma: Sigma = 3.0
@@ -46,7 +48,7 @@ class OnOffLGN(nn.Module):
     def forward(self, images: Tensor) -> Tensor:
         params = self.params
         contrast = params.gain * self.filter(images)
-        drives = contrast.relu(), (-contrast).relu()
+        drives = (contrast - params.threshold).relu(), (-contrast - params.threshold).relu()
         own = torch.cat([self.own(each) for each in drives], 1)
         if not params.gain_control:
             return own

@@ -39,8 +39,8 @@ class V1Parameters:
     learning: V1Learning = V1Learning()
     # Mature cells differ in gain and in their balance of push and pull, and are more active.
     mature: bool = False
-    settling_steps: Annotated[Count, Field(le=10_000)] = 8
-    relaxation: Probability = 0.6  # how far a step takes each cell towards its equilibrium
+    settling_steps: Annotated[Count, Field(le=10_000)] = 12
+    relaxation: Probability = 0.4  # how far a step takes each cell towards its equilibrium
 
 
 class _Drive(NamedTuple):
@@ -190,4 +190,4 @@ class V1(Circuit):
 
     @property
     def scale(self) -> Scale:
-        return Scale(26.0, "It gives the median cell the macaque's preferred frequency.")
+        return Scale(29.0, "It gives the median cell the macaque's preferred frequency.")

@@ -5,9 +5,9 @@ import importlib.resources
 import logging
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Annotated, NamedTuple
 
@@ -86,11 +86,15 @@ class Folder(Source):
         if not self.glances:
             return self.draw(np.random.default_rng((seed, patch)), turn)
         top, left = np.random.default_rng((seed, patch, turn)).integers(2 * self.drift + 1, size=2)
-        return self._fixated(seed, patch)[:, top : top + self.height, left : left + self.width]
+        if (seed, patch) not in self._fixated:
+            self._fixated.clear()
+            self._fixated[seed, patch] = self.draw(np.random.default_rng((seed, patch)))
+        return self._fixated[seed, patch][:, top : top + self.height, left : left + self.width]
 
     @cached_property
-    def _fixated(self) -> Callable[[int, int], NDArray[np.floating]]:
-        return lru_cache(1)(lambda *key: self.draw(np.random.default_rng(key)))
+    def _fixated(self) -> dict[tuple[int, int], NDArray[np.floating]]:
+        """The patch that the eye now drifts over."""
+        return {}
 
     def draw(self, random: np.random.Generator, turn: int = 0) -> NDArray[np.floating]:
         pixels, places, _ = self._pictures

@@ -3,7 +3,7 @@
 import torch
 
 import laminar_torch as lt
-from laminar_torch.models import Columns, Laminart, Lissom, Photos, Slissom
+from laminar_torch.models import V1, Columns, Gcal, Laminart, Lissom, Photos, Slissom
 
 QUICK = lt.StopRule(tolerance=0.03, min_steps=2, max_steps=12)
 
@@ -35,3 +35,23 @@ def small_slissom():
 def small_photos():
     model = Photos.build({"orientations": 2, "layer23.diameter": 3, "simple.threshold": 0})
     return model, torch.rand(4, 2, 3, 9, 8), QUICK
+
+
+def small_gcal():
+    lgn = {"diameter": 3, "pool_diameter": 3}
+    sizes = {"size": 4, "area": 0.25, "afferent.radius": 0.05, "inhibitory.radius": 0.1}
+    model = Gcal.build({"lgn": lgn, "settling_steps": 2, "threshold.initial": 0, **sizes})
+    return model, torch.rand(4, 1, *model.input_shape), None
+
+
+def small_v1():
+    layer23 = {f"{name}_sigma": 0.4 for name in ("vertical", "excitation", "inhibition")}
+    model = V1.build(
+        {
+            **{"size": 4, "settling_steps": 3, "mature": True},
+            "lgn": {"diameter": 3, "pool_diameter": 3},
+            "layer4": {"radius": 1, "surround_sigma": 0.4, "patch_sigma": 0.4},
+            "layer23": {"horizontal_radius": 2, **layer23},
+        }
+    )
+    return model, torch.rand(4, 1, *model.input_shape), None

@@ -13,7 +13,9 @@ pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA d
 
 
 @pytest.mark.parametrize("backend", ["torch", "auto", "fused"])
-@pytest.mark.parametrize("name", ["layer23", "attention", "photos", "lissom_size", "synchrony"])
+@pytest.mark.parametrize(
+    "name", ["layer23", "attention", "photos", "lissom_size", "synchrony", "v1"]
+)
 def test_a_gpu_agrees_with_the_cpu(name, backend):
     model = lt.load(name, backend="torch")
     images = torch.rand(3, *(model.input_shape or (1, 37, 50)))
@@ -33,7 +35,9 @@ def test_a_run_takes_the_compiled_path_and_resumes_exactly(cli, stage):
     assert json.loads(Path("cut/metrics.json").read_text())["device"] == "cuda"
 
 
-@pytest.mark.parametrize("stage", ["layer23", "lissom_orientation", "subplate", "slissom"])
+@pytest.mark.parametrize(
+    "stage", ["layer23", "lissom_orientation", "subplate", "slissom", "gcal", "v1"]
+)
 def test_an_ensemble_agrees_with_its_members_alone_and_resumes_exactly(cli, stage):
     run = f"stage={stage}", "fraction=0.02", "trainer.accelerator=cuda", "compile=true"
     sweep = "train", "-m", *run, "seed=range(0,12)", "sweep.gpus=[0]"

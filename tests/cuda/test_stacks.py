@@ -44,6 +44,15 @@ VARIED = {
         "learning.step": 0.5,
     },
     small.small_slissom: {"afferent.gain": 3.0, "inhibitory.rate": 0.1},
+    small.small_gcal: {"lgn.gain": 9.0, "inhibitory.gain": 1.0, "threshold.target": 0.1},
+    small.small_v1: {
+        "layer4.imbalance": 0.3,
+        "layer4_cells.gain_spread": 0.5,
+        "layer23.interneuron_gain": 1.0,
+        "layer23_cells.target": 0.1,
+        "learning.trace_rate": 0.7,
+        "relaxation": 0.7,
+    },
     small.small_photos: {"layer23.layer4_gain": 5.0, "opponent.texture_gain": 1.0},
 }
 
@@ -98,7 +107,12 @@ def test_the_definition_takes_one_step_for_all(case):
 
 @pytest.mark.parametrize(
     ("case", "crowd"),
-    [(small.small_laminart, 2), (small.small_lissom, 2), (small.small_columns, 3)],
+    [
+        (small.small_laminart, 2),
+        (small.small_lissom, 2),
+        (small.small_columns, 3),
+        (small.small_v1, 3),
+    ],
 )
 def test_triton_s_kernels_take_one_step_for_all(case, crowd, monkeypatch):
     monkeypatch.setattr("laminar_torch.fused.cuda.machine.CROWD", crowd)

@@ -39,6 +39,8 @@ SLOW = {
     "lissom.scotoma",
     "lissom.cortical_lesion",
     "slissom.early_adaptation",
+    *(each.name for each in select("gcal")),
+    "v1.cells",
     "photos.gabor_path",
     "photos.degraded_outlines",
 }

@@ -7,6 +7,7 @@ from torch import func
 import laminar_torch as lt
 from laminar_torch.connections.convolution import convolve
 from laminar_torch.models import Columns, Lissom, Photos, Slissom
+from tests.cuda.small import small_gcal, small_v1
 
 # Raised by torch's own modules as the compiler imports them.
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -19,6 +20,8 @@ MODELS = {
     "lissom": lambda: (Lissom.build({"size": 6, "retina": 6}), "activity"),
     "slissom": lambda: (Slissom.build({"size": 4}), "afferent_trace"),
     "columns": lambda: (Columns.build({"size": 5}), "lgn"),
+    "gcal": lambda: (small_gcal()[0], "activity"),
+    "v1": lambda: (small_v1()[0], "layer23"),
     "synchrony": lambda: (lt.load("synchrony", {"size": 7}), "layer6"),
 }
 
