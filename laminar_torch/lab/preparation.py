@@ -17,7 +17,7 @@ Sheets = dict[str, Tensor]
 COUNTED_MS = 70, 170  # after the onset, as for the macaque
 NOISY_TRIALS = 20
 MOST_PIXELS = 1024 * 1024
-_BATCH_PIXELS = 2**16
+_BATCH_PIXELS, _BATCH_CELLS = 2**16, 2**20
 
 
 class Unmeasurable(LaminarError):
@@ -117,6 +117,9 @@ class _Circuit(Preparation):
         known = {name for name, each in state.items() if each.dim() == 4}
         for name in set(self.layers) - known - set(self.subject.cortical_layers):
             raise unknown("layer", name, known)
+        if not self.scale.milliseconds:  # a call has a cost of its own, so small states go together
+            fitting = _BATCH_CELLS // sum(each.numel() for each in state.values())
+            self.batch = max(self.batch, min(fitting, 64))
 
     def _steps(self) -> int:
         model = self.subject

@@ -68,9 +68,8 @@ def search(rig: Rig) -> Found:
     longest = min(max(per_degree / LOWEST_FREQUENCY, widest / 2), 4 * widest)
     periods = ladder(per_degree / LOWEST_FREQUENCY, 1, 2.2, max(longest, 4.4))
     angles = np.arange(12) * math.pi / 12 if min(rig.size) > 1 else _along_a_line(rig)
-    rough_period, rough_angles, answered = _rough_best(rig, periods, angles[::2])
+    rough_period, rough_angles, is_tried = _rough_best(rig, periods, angles[::2])
     centre, radius = _fields(rig, rough_period, rough_angles)
-    is_tried = (abs(np.log2(periods / rough_period[:, None])) < 1.01) | ~answered[:, None]
     period = np.where(is_tried, periods, np.nan).repeat(len(CYCLES), 1)
     tried = *rig.discs(centre, period * np.tile(CYCLES, len(periods)), 1 / 8), period
     firing = rig.ask(rig.drifting, *(n[..., None] for n in tried), angles, 1, frames=len(PHASES))
@@ -115,9 +114,10 @@ def _along_a_line(rig: Rig) -> Array:
 
 
 def _rough_best(rig: Rig, periods: Array, angles: Array) -> tuple[Array, Array, Array]:
-    """Each cell's best period on the whole screen, its angles to try, and whether it answered.
+    """Each cell's best period on the whole screen, and which angles and periods to try.
 
-    One that did has only its best angle, and NaN for the rest. Others take the commonest period.
+    One that answers has only its best angle, with NaN for the rest, and the periods within an
+    octave that give a tenth of its best. Others try all, and take the commonest period as best.
     """
 
     def draw(*numbers: float) -> Tensor:
@@ -130,7 +130,10 @@ def _rough_best(rig: Rig, periods: Array, angles: Array) -> tuple[Array, Array, 
     answered = _stands_out(evoked.max(1), rig)
     usual = np.bincount(period[answered]).argmax() if answered.any() else len(periods) // 2
     is_tried = (np.arange(len(angles)) == turn[:, None]) | ~answered[:, None]
-    return periods[np.where(answered, period, usual)], np.where(is_tried, angles, np.nan), answered
+    by_period = firing.max(2) - rig.blank[:, None]
+    is_near = abs(np.arange(len(periods)) - period[:, None]) <= 1
+    is_likely = is_near & (by_period >= 0.1 * by_period.max(1, keepdims=True)) | ~answered[:, None]
+    return periods[np.where(answered, period, usual)], np.where(is_tried, angles, np.nan), is_likely
 
 
 def _stands_out(evoked: Array, rig: Rig) -> Array:

@@ -39,8 +39,8 @@ class V1Parameters:
     learning: V1Learning = V1Learning()
     # Mature cells differ in gain and in their balance of push and pull, and are more active.
     mature: bool = False
-    settling_steps: Annotated[Count, Field(le=10_000)] = 12
-    relaxation: Probability = 0.4  # how far a step takes each cell towards its equilibrium
+    settling_steps: Annotated[Count, Field(le=10_000)] = 10
+    relaxation: Probability = 0.45  # how far a step takes each cell towards its equilibrium
 
 
 class _Drive(NamedTuple):
