@@ -22,10 +22,10 @@ class PoolingParameters:
     inhibition_gain: NonNegative = 2.7
     inhibition_sigma: Sigma = 3.5
     output_threshold: NonNegative = 0.06  # Γ
-    horizontal_gain: NonNegative = 0.5
+    horizontal_gain: NonNegative = 1.2
     horizontal_radius: Annotated[float, Field(ge=1, le=256)] = 18.0
-    interneuron_gain: NonNegative = 4.0  # the mean of t, which is uniform from 0
-    interneuron_threshold: NonNegative = 0.02  # Γ_s
+    interneuron_gain: NonNegative = 5.0  # the mean of t, which is uniform from 0
+    interneuron_threshold: NonNegative = 0.017  # Γ_s
 
 
 class Pooling(nn.Module):

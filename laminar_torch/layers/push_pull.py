@@ -24,10 +24,10 @@ class PushPullParameters:
     coarse_patches: NonNegative = 2.0
     coarse_scatter: NonNegative = 1.0
     patch_sigma: Sigma = 2.5
-    imbalance: NonNegative = 0.7  # a cell's pull is weaker than its push by up to this share
-    centre_gain: NonNegative = 0.5  # f
-    surround_gain: NonNegative = 4.0  # the mean of o, which is uniform from 0
-    surround_sigma: Sigma = 5.0
+    imbalance: NonNegative = 0.75  # a cell's pull is weaker than its push by up to this share
+    centre_gain: NonNegative = 0.8  # f
+    surround_gain: NonNegative = 7.0  # the mean of o, which is uniform from 0
+    surround_sigma: Sigma = 7.0
 
 
 class PushPull(nn.Module):

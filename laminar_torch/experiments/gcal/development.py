@@ -56,6 +56,7 @@ def measured_map(model: Any) -> analysis.OrientationMap:
         GCL,
         figure=9,
         plots=["quality", "maps"],
+        note="GCAL's maps are good, but so are GCL's, even at 10%, where the paper's has none.",
     ),
     Claim(
         "At full contrast it is both stable and good, where the basic model's is not.",

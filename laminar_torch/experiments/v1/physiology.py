@@ -19,6 +19,7 @@ _NO_TRACE = replaced(
 )
 # Where the macaque's F1/F0 has its two peaks, and the trough between them.
 _WINDOWS = (0.0, 0.4), (0.8, 1.2), (1.4, 1.8)
+_CELLS = 120
 
 
 def trough_p(ratios: Any) -> float:
@@ -57,7 +58,7 @@ def _histogram(cells: Any, name: str, label: str) -> Plot:
     ),
     Claim(
         "Orientation tuning keeps its width at a quarter of the contrast.",
-        [below("median change of width", 0.25), above("share that still responds", 0.75)],
+        [above("share that keeps it", 0.75), below("median change of width", 0.25)],
         changed("no gain control in the LGN", {"lgn.gain_control": False}),
         plots=["width"],
     ),
@@ -72,12 +73,13 @@ def cells(subject: Subject) -> Measurement:
     """The lab's protocols, on 120 cells of the central hypercolumn.
 
     A cell is simple if its F1/F0 is above 1. The trough is tested by counting cells from 0.8 to
-    1.2, against those below 0.4 and those from 1.4 to 1.8, each by a binomial test.
+    1.2, against those below 0.4 and those from 1.4 to 1.8, each by a binomial test. A cell
+    keeps its width if it still responds, and that has changed by less than a quarter.
     """
     protocols, within = ["phase", "contrast", "size"], min(12 / subject.model.params.size, 1)
     table = lab.characterise(
         subject.model,
-        cells=120,
+        cells=_CELLS,
         seed=subject.seed,
         protocols=protocols,
         within=within,
@@ -90,10 +92,10 @@ def cells(subject: Subject) -> Measurement:
     return Measurement(
         {
             "p of a trough": trough_p(np.concatenate(list(ratios.values()))),
-            "simple share, layer4": (ratios["layer4"] > 1).sum() / 60,
-            "complex share, layer23": (ratios["layer23"] < 1).sum() / 60,
+            "simple share, layer4": (ratios["layer4"] > 1).sum() / (_CELLS / 2),
+            "complex share, layer23": (ratios["layer23"] < 1).sum() / (_CELLS / 2),
             "median change of width": _median(abs(widths - 1)),
-            "share that still responds": np.isfinite(widths).sum() / 120,
+            "share that keeps it": (abs(widths - 1) < 0.25).sum() / _CELLS,
             "median suppression index": _median(scored_values(table, "suppression_index")),
         },
         {
