@@ -34,6 +34,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/auto.py
 	$(BIN)/python benchmarks/gradients.py
 	$(BIN)/python benchmarks/lissom.py
+	$(BIN)/python benchmarks/gcal.py
 	$(BIN)/python benchmarks/photos.py
 	$(BIN)/python benchmarks/lab.py
 	$(BIN)/python benchmarks/sweep.py

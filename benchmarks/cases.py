@@ -48,6 +48,8 @@ STAGES = {
     "slissom": Case("slissom", 1500),
     **{name: Case(name, 500) for name in COLUMNS},
     "photos": Case("photos", 25),
+    "gcal": Case("gcal", 400),
+    "v1": Case("v1", 100),
 }
 CHANGED = {
     "layer23, a subclassed layer": Case("layer23", 600, "own_laminart"),

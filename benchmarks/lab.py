@@ -14,7 +14,7 @@ import laminar_torch as lt
 
 SHIPPED = (
     *("layer23", "attention", "photos", "lissom_orientation", "lissom_ocular", "lissom_size"),
-    *("columns", "slissom", "synchrony"),
+    *("columns", "slissom", "synchrony", "gcal", "v1"),
 )
 # As for a network whose 224 pixels span 8°.
 PLAIN: dict[str, Any] = {"shape": (96, 96), "pixels_per_degree": 28}

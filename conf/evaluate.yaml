@@ -28,7 +28,7 @@ hydra:
       trainer.accelerator=auto     auto, cpu or cuda
 
       With experiment= (laminart, attention, lissom, slissom, synchrony, columns, photos,
-      or one such as laminart.illusory_contour):
+      gcal, v1, or one such as laminart.illusory_contour):
       seeds=N              develops N models afresh, and measures those
       perturbed=N          and N more, with each searched parameter changed by up to 10%
       first_seed=0         the seed of the first of each

@@ -17,7 +17,8 @@ from tests.cuda.stages import STAGES, captured  # noqa: E402
 
 # The most launches of each graph. `layer23` has three: 5 steps, 3 more, and the learning.
 LAUNCHES = {"layer23": [51, 33, 52], "layer23_printed": [51, 33, 166], "photos": [185]}
-LAUNCHES |= {"slissom": [990]} | {name: [38] for name in STAGES if name.startswith("lissom")}
+LAUNCHES |= {"slissom": [990], "gcal": [48], "v1": [119]}
+LAUNCHES |= {name: [38] for name in STAGES if name.startswith("lissom")}
 
 
 @pytest.mark.parametrize("name", STAGES)

@@ -24,6 +24,10 @@ RUNS = {
     + [f"model.{name}_radius=2" for name in ("horizontal", "vertical")],
     "photos": ["stage=photos", "fraction=0.005", "trainer.max_steps=12", "model.orientations=4"]
     + ["model.layer23.diameter=7", "data.height=40", "data.width=40"],
+    "gcal": ["stage=gcal", "fraction=0.002", "trainer.max_steps=36", "model.size=8"]
+    + ["model.area=0.25", "model.afferent.radius=0.1"],
+    "v1": ["stage=v1", "fraction=0.004", "trainer.max_steps=36", "model.size=6"]
+    + ["model.layer4.radius=2", "model.layer23.horizontal_radius=3"],
 }
 BUILT = {
     "attention": lambda: lt.load("attention"),
