@@ -24,7 +24,7 @@ class PushPullParameters:
     coarse_patches: NonNegative = 2.0
     coarse_scatter: NonNegative = 1.0
     patch_sigma: Sigma = 2.5
-    imbalance: NonNegative = 0.75  # a cell's pull is weaker than its push by up to this share
+    imbalance: NonNegative = 0.65  # a cell's pull is weaker than its push by up to this share
     centre_gain: NonNegative = 0.8  # f
     surround_gain: NonNegative = 7.0  # the mean of o, which is uniform from 0
     surround_sigma: Sigma = 7.0

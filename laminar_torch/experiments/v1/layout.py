@@ -28,6 +28,7 @@ _LIKE_SHARE, _AXIAL_SHARE = 0.576, 0.8
             near("pinwheel density", ANIMAL_DENSITY),
         ],
         UNTRAINED,
+        note="The maps are smooth, but have more pinwheels to a hypercolumn than animals' have.",
     ),
     Claim("The two maps are in register.", [above("register", 0.5)], UNTRAINED, plots=["maps"]),
 )

@@ -19,7 +19,7 @@ _NO_TRACE = replaced(
 )
 # Where the macaque's F1/F0 has its two peaks, and the trough between them.
 _WINDOWS = (0.0, 0.4), (0.8, 1.2), (1.4, 1.8)
-_CELLS = 120
+_CELLS = 200
 
 
 def trough_p(ratios: Any) -> float:
@@ -70,7 +70,7 @@ def _histogram(cells: Any, name: str, label: str) -> Plot:
     ),
 )
 def cells(subject: Subject) -> Measurement:
-    """The lab's protocols, on 120 cells of the central hypercolumn.
+    """The lab's protocols, on 200 cells of the central hypercolumn.
 
     A cell is simple if its F1/F0 is above 1. The trough is tested by counting cells from 0.8 to
     1.2, against those below 0.4 and those from 1.4 to 1.8, each by a binomial test. A cell
