@@ -14,8 +14,10 @@ from laminar_torch.training.fit import fit
 
 def advance(run: Run, images: int) -> float:
     """Our seconds per image under Lightning, for that many more."""
-    before, trainer = run.record.seconds, TrainerOptions("cpu", 1, False, max_steps=images)
-    fit(run, Execution(backend="fused", trainer=trainer, reports=1))
+    before, last = run.record.seconds, run.record.images + images
+    fit(run, Execution(backend="fused", trainer=TrainerOptions("cpu", 1, False, last), reports=1))
+    if run.record.images != last:
+        raise SystemExit(f"error: the run ended at image {run.record.images}, not {last}")
     return (run.record.seconds - before) / images
 
 
