@@ -56,7 +56,8 @@ def measured_map(model: Any) -> analysis.OrientationMap:
         GCL,
         figure=9,
         plots=["quality", "maps"],
-        note="GCAL's maps are good, but so are GCL's, even at 10%, where the paper's has none.",
+        note="GCAL's maps are good, but at this size so are GCL's, even at 10%. "
+        "At `model.size=98`, one GCL map at 10% had a quality of 0.63.",
     ),
     Claim(
         "At full contrast it is both stable and good, where the basic model's is not.",
