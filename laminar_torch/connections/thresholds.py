@@ -32,15 +32,13 @@ class Thresholds(Connection):
     def coactivity(self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect") -> Coactivity:
         for each in (pre, post):
             require_sheet(each, self.shape[0], self.shape[1:])
-        product, mean_pre, mean_post = self._means(pre * post), self._means(pre), self._means(post)
+        product, mean_pre, mean_post = (
+            self._by_member(each).mean(-4) for each in (pre * post, pre, post)
+        )
         return Coactivity(product, mean_pre, mean_post, "threshold")
 
     def kernel_at(self, row: int, column: int) -> Tensor:
         return torch.diag_embed(self.weight.detach()[..., row, column])[..., None, None]
-
-    def _means(self, batch: Tensor) -> Tensor:
-        is_lone = len(batch) == 1 and self.weight.dim() == 3
-        return batch[0] if is_lone else self._by_member(batch).mean(-4)
 
     def _by_member(self, batch: Tensor) -> Tensor:
         return batch.unflatten(0, (*self.weight.shape[:-3], -1))

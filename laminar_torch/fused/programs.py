@@ -86,7 +86,6 @@ class Program:
 
         with mode.tuned(False):
             traced = trace(on_leaves, self.state.shapes, given.shapes, like.device)
-        self.only_copies = all(node.op in ("read", "copy", "write") for node in traced.nodes)
         self.weights, self.members = traced.weights, traced.members
         self.sources = [each for each in tree_leaves(traced.weights) if isinstance(each, Tensor)]
         self.constants = torch.tensor(traced.constants or [0], dtype=torch.float32, device="cpu")

@@ -146,7 +146,7 @@ def _compile(model: "Circuit", start: Any, drive: Any, boundary: Boundary) -> Co
     if (step.result.structure, step.result.shapes) != (step.state.structure, step.state.shapes):
         return "it changes the shape of its state"
     finish = _program(model, model.finish, start, drive, boundary)
-    return Compiled(step, None if isinstance(finish, str) or finish.only_copies else finish)
+    return Compiled(step, None if isinstance(finish, str) else finish)
 
 
 def _program(

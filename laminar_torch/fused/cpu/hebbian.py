@@ -11,7 +11,7 @@ from laminar_torch.fused.cpu import tickets
 from laminar_torch.fused.cpu.compilation import entry_point, inlined, inner
 from laminar_torch.fused.cpu.jobs import EDGES, ZERO
 from laminar_torch.fused.cpu.padding import count_active, repeated
-from laminar_torch.fused.cpu.simd import STRIP, add_to_living, floats_at, ints_at, past
+from laminar_torch.fused.cpu.simd import floats_at, ints_at, past
 from laminar_torch.fused.operators import Lesson
 from laminar_torch.fused.wiring import WEAKEST
 
@@ -148,8 +148,8 @@ def _strengthen(
                 continue
             weights = past(_window(fields, f, cell)[0], (source * side + i) * side)
             seen = past(floats_at(fields[f, _PRE]), row * width)
-            for j in range(first, last, STRIP):
-                add_to_living(past(weights, j), past(seen, left + j), gain, last - j)
+            for j in range(first, last):
+                weights[j] += gain * seen[left + j] if weights[j] > 0 else np.float32(0)
             for j in range(side if edge != ZERO else 0):
                 if not first <= j < last and weights[j] > 0:
                     weights[j] += gain * seen[(left + j) % width]

@@ -173,32 +173,6 @@ def sum_runs(
     return signature, generate
 
 
-@intrinsic
-def add_to_living(typing_context: Any, target: Any, source: Any, gain: Any, count: Any) -> Any:
-    """Adds `gain` times `source` to those of `target`'s first `count` floats that are above 0.
-
-    It takes at most `STRIP` of them, and touches no others.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = ir.VectorType(_LANE, STRIP)(list(range(STRIP)))
-        count = splat(builder, builder.trunc(values[3], _LANE), STRIP)
-        inside = builder.icmp_signed("<", lanes, count)
-        own, seen = (_masked_load(builder, each, inside) for each in values[:2])
-        total = _add_product(builder, own, splat(builder, values[2], STRIP), seen)
-        _masked_store(builder, total, values[0], builder.fcmp_ordered(">", own, own.type(None)))
-
-    return types.void(_FLOATS, _FLOATS, types.float32, _INDEX), generate
-
-
-def _masked_store(builder: Any, vector: Any, pointer: Any, mask: Any) -> None:
-    pointer = as_vector(builder, pointer, STRIP)
-    kind = ir.FunctionType(ir.VoidType(), [vector.type, pointer.type, _LANE, mask.type])
-    name = f"llvm.masked.store.v{STRIP}f32.p0"
-    store = cgutils.get_or_insert_function(builder.module, kind, name)
-    builder.call(store, [vector, pointer, _LANE(4), mask])
-
-
 def _masked_load(builder: Any, pointer: Any, mask: Any) -> Any:
     vector, pointer = ir.VectorType(ir.FloatType(), STRIP), as_vector(builder, pointer, STRIP)
     kind = ir.FunctionType(vector, [pointer.type, _LANE, mask.type, vector])
