@@ -9,6 +9,7 @@ import argparse
 import dataclasses
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import peer
 
@@ -31,7 +32,8 @@ def main(folder: str) -> None:
     for size in options.sizes:
         run = Run.new(dataclasses.replace(development, model={"size": size}))
         peer.advance(run, WARM_UP)
-        images, model = 6_000_000 // size**2, run.model
+        model: Any = run.model
+        images = 6_000_000 // size**2
         seconds = peer.advance(run, images)
         count = sum(getattr(model, name).connections() for name in FIELDS)
         line = f"{size:4}  {count:11,} {1e3 * seconds:7.2f}"

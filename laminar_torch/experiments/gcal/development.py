@@ -80,7 +80,7 @@ def contrast(subject: Subject) -> Measurement:
     }
     variant = "GC" * params.lgn.gain_control + "A" * (params.threshold.rate > 0) + "L"
     maps = {f"{n}%": each[-1] for n, each in zip(percents, courses, strict=True)}
-    values, plots = {}, dict[str, Exhibit](maps=keyed_maps(maps))
+    values, plots = dict[str, float](), dict[str, Exhibit](maps=keyed_maps(maps))
     for name, each in found.items():
         values |= {f"least {name}": min(each), f"{name} at 100%": each[-1]}
         theirs = Curve("the paper's", percents, PUBLISHED[name][variant])
