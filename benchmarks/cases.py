@@ -123,6 +123,8 @@ if __name__ == "__main__":
     logging.disable(logging.INFO)
     for line in sys.stdin:
         request = json.loads(line)
-        print(
-            (seconds_per_image if "images" in request else seconds_per_call)(**request), flush=True
-        )
+        if "checkpoint" in request:
+            print(int(request["checkpoint"] in lt.checkpoint.shipped()), flush=True)
+        else:
+            timing = seconds_per_image if "images" in request else seconds_per_call
+            print(timing(**request), flush=True)

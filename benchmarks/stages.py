@@ -54,6 +54,8 @@ def fastest(sides: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, 
 def on_cpu(name: str, rounds: int, earlier: Callable[..., float] | None) -> str:
     case, measure = CASES[name], cases.seconds_per_image
     sides = {"fused": partial(measure, name, case.images)}
+    if earlier and not earlier(checkpoint=case.checkpoint):
+        earlier = None
     if earlier and not case.model:
         sides["that release"] = partial(earlier, name=name, images=case.images)
     times = fastest(sides, rounds)
