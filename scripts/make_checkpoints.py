@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import torch
+
 import laminar_torch as lt
 from laminar_torch.cli import fit_attention, train
 from laminar_torch.experiments.attention.scaling import as_printed
@@ -27,6 +29,17 @@ BUILT: dict[str, Callable[[], lt.models.Circuit]] = {
     "synchrony": lambda: lt.models.Synchrony.build(REPAIRED_RING),
     "synchrony_printed": lt.models.Synchrony.build,
 }
+ROUNDED = "gcal", "v1"  # so that they deflate to half, and the wheel stays under 30 MB
+
+
+def round_connections(path: Path) -> None:
+    """To the 8 significant bits of bfloat16. They stay float32."""
+    contents = torch.load(path, weights_only=True)
+    for key, values in contents["weights"].items():
+        if key.endswith(".weight") and values.dim() == 5:
+            values.copy_(values.bfloat16())
+    torch.save(contents, path)
+
 
 for name in sys.argv[1:] or [*TRAINED, "attention", *BUILT]:
     with tempfile.TemporaryDirectory() as folder:
@@ -37,5 +50,7 @@ for name in sys.argv[1:] or [*TRAINED, "attention", *BUILT]:
             fit_attention.main([f"out={made}"])
         else:
             lt.save(BUILT[name](), made)
+        if name in ROUNDED:
+            round_connections(made)
         lt.checkpoint.compress(made)
         shutil.copyfile(made, PRETRAINED / f"{name}.ckpt")

@@ -13,8 +13,8 @@ from laminar_torch.analysis.map_layout import turn
 from laminar_torch.experiments.exhibits import Curve, Panels, Plot
 from laminar_torch.experiments.published import published
 
-_ANIMALS = published("pinwheels")
-ANIMAL_DENSITY: float = statistics.fmean(each["mean"] for each in _ANIMALS.values())
+_ANIMALS = published("pinwheels")["density"]
+ANIMAL_DENSITY: float = statistics.fmean(_ANIMALS["mean"])
 
 
 def inner_map(whole: OrientationMap) -> OrientationMap:
@@ -49,6 +49,6 @@ def keyed_maps(maps: Mapping[str, OrientationMap], shaded: bool = True) -> Panel
 def density_plot(densities: Mapping[str, Sequence[float]]) -> Plot:
     """The mean of each named group of maps, beside those of three species."""
     own = [Curve(name, [name], [np.mean(each)]) for name, each in densities.items()]
-    means, deviations = ([each[key] for each in _ANIMALS.values()] for key in ("mean", "deviation"))
-    animals = Curve("Kaschube et al. (2010), ± SD", list(_ANIMALS), means, deviations)
+    columns = (_ANIMALS[key] for key in ("species", "mean", "deviation"))
+    animals = Curve(f"{_ANIMALS['source']}, ± SD", *columns)
     return Plot("", "pinwheels per squared spacing", own, [animals])

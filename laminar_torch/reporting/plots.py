@@ -59,6 +59,10 @@ def save_plot(exhibit: Exhibit, path: str | os.PathLike[str]) -> None:
         file.write(draw({"": [exhibit]}, kind))
 
 
+def _wrapped(title: str) -> str:
+    return textwrap.fill(title, 50)  # as much as fits over one plot
+
+
 def _traces(conditions: Any) -> Figure:
     """Those of the first model."""
     figure = Figure(figsize=(max(4.8 * len(conditions), 7), 3.1), layout="constrained")
@@ -74,7 +78,7 @@ def _traces(conditions: Any) -> Figure:
             else:
                 axes.plot(times, cells, linewidth=0.5 if cells.shape[1] > 1 else 1.2, **style)
             keys.append(Line2D([], [], color=style["color"]))
-        axes.set(title=title, xlabel=traces.x_label, xlim=(times[0], times[-1]))
+        axes.set(title=_wrapped(title), xlabel=traces.x_label, xlim=(times[0], times[-1]))
         axes.spines[["top", "right"]].set_visible(False)
         if axes is row[0]:
             axes.set_ylabel(traces.y_label)
@@ -97,7 +101,7 @@ def _curves(conditions: Any) -> Figure:
         if plot.threshold is not None:
             line = axes.axhline(plot.threshold, color="0.4", linestyle=":", linewidth=1)
             entries.append((line, "threshold"))
-        axes.set(title=title, xlabel=plot.x_label)
+        axes.set(title=_wrapped(title), xlabel=plot.x_label)
         axes.spines[["top", "right"]].set_visible(False)
         if axes is row[0]:
             axes.set_ylabel(plot.y_label)
