@@ -41,9 +41,11 @@ def image_formats():
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
+def cli(tmp_path, monkeypatch, capsys, request):
     """Runs a command in this process, in an empty folder; gives (exit code, stdout, stderr)."""
     monkeypatch.chdir(tmp_path)
+    if not any(map(request.node.get_closest_marker, ("painted", "full"))):
+        monkeypatch.setattr("laminar_torch.reporting.summary.save_figure", lambda *_: None)
 
     def run(command, *arguments):
         capsys.readouterr()

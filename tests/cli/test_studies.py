@@ -60,6 +60,7 @@ def test_no_key_is_dropped_in_silence_as_a_run_goes_on(train, refused):
     assert metrics("older")["stimuli"]["organization"]["right_eye"] == 0.3
 
 
+@pytest.mark.painted
 def test_a_lesioned_run_resumes_repeats_from_its_config_and_says_what_it_is(train):
     train(*SMALL, "out=adult")
     later = "init=adult", "images=24", LESION
@@ -111,6 +112,7 @@ def test_a_sweep_over_a_dose_has_a_sham_that_equals_no_treatment(train):
 
 
 @pytest.mark.parametrize("sweep", [(), ("-m", "seed=0,1")], ids=["lone", "member"])
+@pytest.mark.painted
 def test_a_run_that_diverged_keeps_its_measures_and_is_named_so(cli, sweep):
     unchecked = "model.learning.layer4_inhibition_gain=0", "fraction=0.002"
     assert cli("train", *sweep, *unchecked, *QUIET, "reports=100", "out=bad")[0] == 1

@@ -21,6 +21,7 @@ from tests.helpers import same_weights, shown, wait_until
 SHORT = ("train", "stage=layer23", "fraction=0.002", "trainer.accelerator=cpu")
 
 
+@pytest.mark.painted
 def test_a_run_writes_all_that_it_promises(cli, monkeypatch):
     saves, save = [], Run.save
     monkeypatch.setattr(
@@ -70,7 +71,7 @@ def test_a_new_run_never_overwrites_an_old_one(cli, refused):
     [
         (),
         ("batch_size=3",),
-        ("backend=torch", "fraction=0.0004"),
+        pytest.param(("backend=torch", "fraction=0.0004"), marks=pytest.mark.full),
         ("model.integration.method=semi_implicit_euler", "fraction=0.0004"),
     ],
 )

@@ -108,7 +108,7 @@ def test_the_definition_takes_one_step_for_all(case):
 @pytest.mark.parametrize(
     ("case", "crowd"),
     [
-        (small.small_laminart, 2),
+        pytest.param(small.small_laminart, 2, marks=pytest.mark.full),
         (small.small_lissom, 2),
         (small.small_columns, 3),
         (small.small_v1, 3),
