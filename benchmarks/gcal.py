@@ -5,10 +5,8 @@
 Both sides have the same sheets, fields and stimuli, and are timed after the same warm-up.
 """
 
-import argparse
 import dataclasses
 import tempfile
-from pathlib import Path
 from typing import Any
 
 import peer
@@ -22,11 +20,7 @@ WARM_UP = 200  # the thresholds have found their level by then
 
 
 def main(folder: str) -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--topographica", type=Path, help="a Python 2.7 that has Topographica")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[49, 98])
-    options = parser.parse_args()
-    peer.check(options.topographica)
+    options = peer.options(__doc__, sizes=[49, 98])
     development = read_training(checkpoint.read("gcal"))[0]
     print("size  connections      ms   peer's connections      ms   ratio")
     for size in options.sizes:

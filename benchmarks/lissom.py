@@ -6,10 +6,8 @@ Each size is timed young, with the widest excitation and most cells active, and 
 final radii and steps. Without an interpreter that has Topographica 0.9.8, the peer is skipped.
 """
 
-import argparse
 import dataclasses
 import tempfile
-from pathlib import Path
 from typing import Any
 
 import peer
@@ -41,11 +39,7 @@ def job_for(model: Any) -> dict[str, Any]:
 
 
 def main(folder: str) -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--topographica", type=Path, help="a Python 2.7 that has Topographica")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[48, 96])
-    options = parser.parse_args()
-    peer.check(options.topographica)
+    options = peer.options(__doc__, sizes=[48, 96])
     development = read_training(checkpoint.read("lissom_orientation"))[0]
     print("size  age    connections      ms  ns each   peer's connections      ms   ratio")
     for size in options.sizes:

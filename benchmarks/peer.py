@@ -1,5 +1,6 @@
 """Runs Topographica's compiled models, for the benchmarks that compare with them."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -21,11 +22,16 @@ def advance(run: Run, images: int) -> float:
     return (run.record.seconds - before) / images
 
 
-def check(python: Path | None) -> None:
-    if python is None:
+def options(description: str, sizes: list[int]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("--topographica", type=Path, help="a Python 2.7 that has Topographica")
+    parser.add_argument("--sizes", type=int, nargs="+", default=sizes)
+    given = parser.parse_args()
+    if (python := given.topographica) is None:
         print("No --topographica, so the peer is skipped.")
     elif not python.with_name("topographica").is_file():
         raise SystemExit(f"error: there is no topographica beside {python}; install it there")
+    return given
 
 
 def timed(python: Path, job: dict[str, Any], folder: str) -> dict[str, float]:
