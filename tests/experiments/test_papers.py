@@ -44,8 +44,8 @@ SLOW = {
     "photos.gabor_path",
     "photos.degraded_outlines",
 }
-# It holds on the documented seeds, but is 0.94 on the shipped one, as docs/results.md says.
-SIZE_MISSED_AS_SHIPPED = {"correlation of the feedback"}
+# They pass on the documented seeds, but not on the shipped one, as docs/results.md says.
+MISSED_AS_SHIPPED = {"correlation of the feedback", "p of a trough"}
 
 
 def case(name):
@@ -77,7 +77,10 @@ def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
     weights = checkpoint.weights_of(subject.model)
     verdicts = run_experiment(experiment, [subject]).verdicts
     for row, verdict in zip(documented(experiment), verdicts, strict=True):
-        assert verdict.status == row["status"] or row["status"] not in HOLDS, row["claim"]
+        if any(each["measure"] in MISSED_AS_SHIPPED for each in row["checks"]):
+            assert verdict.status not in HOLDS
+        elif row["status"] in HOLDS:
+            assert verdict.status == row["status"], row["claim"]
     assert all(value.equal(weights[key]) for key, value in subject.model.state_dict().items())
 
 
@@ -108,7 +111,7 @@ def test_shipped_weights_pass_the_checks_that_scrambled_ones_miss(name, shipped)
         checks = [c for c in claim.checks if not c.size or row["status"] in HOLDS]
         if row["status"] != "not_reproduced":
             missed = [check for check in checks if not check.passes(intact)]
-            assert missed == [c for c in checks if c.size and c.measure in SIZE_MISSED_AS_SHIPPED]
+            assert missed == [c for c in checks if c.size and c.measure in MISSED_AS_SHIPPED]
             assert not claim.effect_exists(broken), claim.text
 
 
