@@ -62,6 +62,7 @@ hydra:
       condition=clean      clean, noise, low_contrast or occluders
       thresholds=30        points on each precision-recall curve
       limit=N              only so many pictures
+      time=T               how long each picture settles
 
       With -m, each a,b,c is swept, and out= is the sweep's folder:
       hydra.launcher.n_jobs=N      jobs side by side; by default one per GPU, or per core

@@ -54,7 +54,7 @@ def test_the_cortex_is_a_torchvision_transform():
 def test_the_cortex_is_a_front_end_that_can_be_fine_tuned():
     result = runpy.run_path(str(ROOT / "examples/cortical_front_end.py"))
     assert result["tuned_loss"] < result["frozen_loss"] < 0.5
-    assert result["images"].grad.any() and result["cortex"].layer23.horizontal.weight.grad.any()
+    assert result["images"].grad.any() and result["cortex"].bipoles.horizontal.weight.grad.any()
 
 
 def test_demo_inputs():

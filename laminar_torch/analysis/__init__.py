@@ -38,6 +38,7 @@ from laminar_torch.analysis.rhythms import (
     synchrony,
 )
 from laminar_torch.analysis.ridges import boundaries, thin_boundaries
+from laminar_torch.analysis.salience import contour_salience
 from laminar_torch.analysis.segmentation import Segmentation, segment, synchronous_groups
 from laminar_torch.analysis.sweeps import estimate
 from laminar_torch.analysis.tiles import settle_in_tiles
@@ -55,6 +56,7 @@ __all__ = [
     "boundary_scores",
     "central",
     "column_spacing",
+    "contour_salience",
     "correlations",
     "cross_correlation",
     "estimate",

@@ -14,13 +14,17 @@ from laminar_torch.stimuli.decoding import pillow_samples
 from laminar_torch.stimuli.luminance import planes
 
 _OF_KNOWN_SCALE = torch.bool, torch.uint8, torch.uint16
+_OUTLINED = {"boundaries": "layer23", "simple_boundaries": "simple"}
 
 
 def read_layer(model: Any, state: Any, name: str) -> Tensor:
-    """A (B, C, H, W) sheet of a state by name, or its (B, 1, H, W) "boundaries"."""
+    """A (B, C, H, W) sheet of a state by name, or its (B, 1, H, W) "boundaries".
+
+    "simple_boundaries" are those of the simple cells, before any grouping.
+    """
     sheets = {key: value for key, value in populations(state).items() if value.dim() == 4}
-    if name == "boundaries" and "layer23" in sheets:
-        return (thin_boundaries if model.broad_ridges else boundaries)(state.layer23)[:, None]
+    if (source := _OUTLINED.get(name, "")) in sheets:
+        return (thin_boundaries if model.broad_ridges else boundaries)(sheets[source])[:, None]
     if name not in sheets:
         raise unknown("layer", name, sheets)
     return sheets[name]

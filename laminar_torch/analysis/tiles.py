@@ -22,16 +22,20 @@ class _Span(NamedTuple):
     within: slice  # the same, in the window
 
 
-def _spans(size: int, tile: int, margin: int) -> list[_Span]:
-    """The fewest windows of one length, at most `tile`, that cover an axis."""
+def _spans(size: int, tile: int, margin: int, grain: int) -> list[_Span]:
+    """The fewest windows of one length that cover an axis, and start at multiples of `grain`.
+
+    That length is at most `tile`, but for rounding to the grain.
+    """
     count = max(-(-(size - 2 * margin) // (tile - 2 * margin)), 1)
-    core = -(-(size - 2 * margin) // count)
+    core = -(-(size - 2 * margin) // (count * grain)) * grain
+    last_start = max(size - core - 2 * margin, 0) // grain * grain
     spans = []
     for i in range(count):
-        start = min(i * core, size - core - 2 * margin)
-        first = 0 if i == 0 else i * core + margin
-        last = size if i == count - 1 else (i + 1) * core + margin
-        window = slice(start, start + core + 2 * margin)
+        start = min(i * core, last_start)
+        first = 0 if i == 0 else min(i * core + margin, size)
+        last = size if i == count - 1 else min((i + 1) * core + margin, size)
+        window = slice(start, start + size - last_start)
         spans.append(_Span(window, slice(first, last), slice(first - start, last - start)))
     return spans
 
@@ -51,7 +55,8 @@ def settle_in_tiles(
 
     "boundaries" may be named too. By default the steps are those of the model's `viewing_time`,
     and `margin` is its `tile_margin`. Tiles overlap by twice that, and all run for the same time,
-    so they meet without seams. `progress` may wrap the list of work, as `tqdm` does.
+    so they meet without seams, unless the model reaches further.
+    `progress` may wrap the list of work, as `tqdm` does.
     """
     if image.dim() != 3:
         raise InputError(f"expected an image of shape (C, height, width), got {tuple(image.shape)}")
@@ -62,7 +67,8 @@ def settle_in_tiles(
     if steps is None:
         steps = model.viewing_steps
     like = model.like
-    places = list(itertools.product(*(_spans(size, tile, margin) for size in image.shape[1:])))
+    spans = (_spans(size, tile, margin, model.tile_grain) for size in image.shape[1:])
+    places = list(itertools.product(*spans))
     if len(places) > 1 and any(each.stamp for each in model.effects.lesions):
         raise InputError(
             f"each tile would have its own lesion; keep the picture within {tile} a side"

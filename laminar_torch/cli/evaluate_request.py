@@ -18,7 +18,7 @@ ONLY_FOR = {
     "experiment": {"seeds", "first_seed", "perturbed", "fraction", *OVERLAY_KEYS},
     "lab": {"layers", "cells", "seed", "pixels_per_degree", "shape", "recordings", "snapshots"},
     "study": {"seeds", "fraction"},
-    "bsds": {"split", "condition", "thresholds", "limit"},
+    "bsds": {"split", "condition", "thresholds", "limit", "time"},
 }
 
 

@@ -41,10 +41,10 @@ def _boundaries(
     model: Any, steps: int, layers: list[str], image: Tensor, picture: BinaryIO
 ) -> dict[str, Tensor]:
     progress = partial(tqdm, delay=3, leave=False, unit=" batches")
-    wanted = list({"boundaries", *layers, *([] if model.broad_ridges else ["layer23"])})
+    wanted = list({"boundaries", *layers, "simple_boundaries" if model.broad_ridges else "layer23"})
     activity = analysis.settle_in_tiles(model, image, wanted, steps=steps, progress=progress)
     if model.broad_ridges:
-        write_overlay(image, activity["boundaries"], picture)
+        write_overlay(image, activity["simple_boundaries"], activity["boundaries"], picture)
     else:
         write_boundary_picture(image, model.layer23.output(activity["layer23"]), picture)
     return {name: activity[name] for name in layers} | {"boundaries": activity["boundaries"][0]}

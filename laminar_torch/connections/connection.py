@@ -35,7 +35,13 @@ class Connection(nn.Module):
 
         Targets at which `mask` is false get 0, and the tuned path does not sum for them.
         """
-        wiring, kernel = self.wiring(source, boundary), self.kernel()
+        return self.through(self.kernel(), source, boundary, mask)
+
+    def through(
+        self, kernel: Tensor, source: Tensor, boundary: Boundary, mask: Tensor | None = None
+    ) -> Tensor:
+        """`forward`, with other weights of the same shape."""
+        wiring = self.wiring(source, boundary)
         if mode.is_tuned(source, kernel) and self.is_as_shipped and self.is_direct(source, wiring):
             return operators.propagate(wiring, source, (kernel, *self.corners()), mask)
         parts = [self.sums(own, part, boundary) for own, part in by_member(kernel, wiring, source)]

@@ -31,18 +31,23 @@ def _conv2d(sheets: Tensor, kernel: Tensor, padding: tuple[int, int] = (0, 0)) -
     return functional.conv2d(last, kernel, None, 1, padding).contiguous()
 
 
-def by_transform(sheets: Tensor, kernel: Tensor, size: Sequence[int]) -> Tensor:
-    """`convolve` round a torus of that size, by Fourier transform."""
+def by_transform(
+    sheets: Tensor, kernel: Tensor, size: Sequence[int], kept: Sequence[int]
+) -> Tensor:
+    """The first `kept` rows and columns of `convolve` round a torus of that size."""
     # Transforms of half precision are missing or inexact.
     kind = torch.promote_types(sheets.dtype, torch.float32)
-    kernels = (
-        torch.fft.fft(torch.fft.rfft(kernel.to(kind), size[1]), size[0], -2).conj().resolve_conj()
+    # One axis at a time, so that no row of padding is transformed, and each pass reads in order.
+    spectra, kernels = (
+        torch.fft.fft(torch.fft.rfft(each.to(kind), size[1]).mT, size[0])
+        for each in (sheets, kernel)
     )
-    spectra = torch.fft.rfft2(sheets.to(kind), size)
+    kernels = kernels.conj().resolve_conj()
     total = spectra[:, :1] * kernels[:, 0]
     for source in range(1, kernel.shape[1]):
         total = total.addcmul(spectra[:, source, None], kernels[:, source])
-    return torch.fft.irfft2(total, size).to(sheets.dtype)
+    rows = torch.fft.ifft(total)[..., : kept[0]].mT
+    return torch.fft.irfft(rows, size[1])[..., : kept[1]].to(sheets.dtype)
 
 
 def quick_length(least: int) -> int:
@@ -76,8 +81,8 @@ class _Convolution(torch.autograd.Function):
             felt, sent = (each.reshape(*each.shape[:2], -1) for each in (gradient, padded))
             return to_source, (felt @ sent.transpose(1, 2)).sum(0).reshape(kernel.shape)
         size = [quick_length(side) for side in padded.shape[2:]]
-        sums = by_transform(padded.transpose(0, 1), gradient.transpose(0, 1), size)
-        return to_source, sums[..., :rows, :columns].transpose(0, 1)
+        sums = by_transform(padded.transpose(0, 1), gradient.transpose(0, 1), size, (rows, columns))
+        return to_source, sums.transpose(0, 1)
 
     @staticmethod
     def jvp(context: Any, of_source: Tensor, of_kernel: Tensor) -> Tensor:

@@ -77,11 +77,34 @@ def oriented_gaussians(
 
     They are cut at 2.5σ. With `slope`, each is multiplied by the signed distance from its axis.
     """
-    dy, dx = offsets(math.ceil(math.hypot(2.5 * max(across, along), shift)))
-    normals = torch.tensor([across_axis(k, orientations) for k in range(orientations)])
-    sin, cos = normals.double().T[..., None, None]
-    off_axis, on_axis = dy * sin + dx * cos - shift, dy * cos - dx * sin
+    radius = math.ceil(math.hypot(2.5 * max(across, along), shift))
+    on_axis, off_axis = oriented_axes(orientations, radius)
+    off_axis = off_axis - shift
     squares = (off_axis / across) ** 2 + (on_axis / along) ** 2
     blobs = ((-squares / 2).exp() - math.exp(-(2.5**2) / 2)).relu()
     blobs = blobs / blobs.sum((1, 2), keepdim=True)
     return blobs * off_axis if slope else blobs
+
+
+def oriented_axes(orientations: int, radius: int) -> tuple[Tensor, Tensor]:
+    """Each tap's distance (along, across) each orientation's axis, as (K, size, size).
+
+    For orientation 0, along is upwards and across is to the right.
+    """
+    dy, dx = offsets(radius)
+    normals = torch.tensor([across_axis(k, orientations) for k in range(orientations)])
+    sin, cos = normals.double().T[..., None, None]
+    return dx * sin - dy * cos, dy * sin + dx * cos
+
+
+def oriented_spots(orientations: int, along: float, across: float, sigma: float) -> Tensor:
+    """For each of 2K directions, a Gaussian that lies so far ahead and to the right.
+
+    It is a (2K, K, size, size) kernel, in which a direction reads its own orientation alone.
+    """
+    radius = math.ceil(math.hypot(along, across) + 2 * sigma - 1)
+    ahead, right = (torch.cat([axis, -axis]) for axis in oriented_axes(orientations, radius))
+    squares = ((ahead - along) ** 2 + (right - across) ** 2) / sigma**2
+    spots = ((-squares / 2).exp() - math.exp(-2)).relu()
+    own = torch.eye(orientations).repeat(2, 1)[..., None, None]
+    return own * (spots / spots.sum((1, 2), keepdim=True))[:, None]

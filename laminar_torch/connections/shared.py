@@ -74,7 +74,7 @@ class Kernel(Connection):
         else:
             source = self.padded(source, boundary)
             size = [quick_length(side) for side in source.shape[2:]]
-        return by_transform(source, kernel, size)[..., :height, :width]
+        return by_transform(source, kernel, size, (height, width))
 
     def coactivity(self, pre: Tensor, post: Tensor, boundary: Boundary = "reflect") -> Coactivity:
         if not (mode.is_tuned(pre, post, self.weight) and self.is_as_shipped):

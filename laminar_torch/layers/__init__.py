@@ -4,8 +4,18 @@ Equations and defaults are those of Grossberg & Williamson (2001), unless a modu
 """
 
 from laminar_torch.layers.adaptive import AdaptiveCellParameters, AdaptiveCells
+from laminar_torch.layers.bipoles import BipoleParameters, Bipoles
 from laminar_torch.layers.centre_surround import CentreSurround, CentreSurroundParameters
+from laminar_torch.layers.completion import (
+    Evidence,
+    HiddenContourParameters,
+    HiddenContours,
+    IllusoryContourParameters,
+    IllusoryContours,
+)
+from laminar_torch.layers.complex_cells import ComplexCellParameters, ComplexCells
 from laminar_torch.layers.doog_cells import DOOGCellParameters, DOOGCells
+from laminar_torch.layers.end_stopped import EndStoppedCells, EndStoppedParameters
 from laminar_torch.layers.habituating import HabituatingParameters, HabituatingSheet
 from laminar_torch.layers.layer4 import (
     Layer4,
@@ -45,17 +55,29 @@ from laminar_torch.layers.sigmoid_layer4 import (
 )
 from laminar_torch.layers.simple_cells import SimpleCellParameters, SimpleCells
 from laminar_torch.layers.spiking import SpikingCellParameters, SpikingCells, leaky_sum
+from laminar_torch.layers.surfaces import SurfaceParameters, Surfaces
 
 __all__ = [
     "LGN",
     "AdaptiveCellParameters",
     "AdaptiveCells",
+    "BipoleParameters",
+    "Bipoles",
     "CentreSurround",
     "CentreSurroundParameters",
+    "ComplexCellParameters",
+    "ComplexCells",
     "DOOGCellParameters",
     "DOOGCells",
+    "EndStoppedCells",
+    "EndStoppedParameters",
+    "Evidence",
     "HabituatingParameters",
     "HabituatingSheet",
+    "HiddenContourParameters",
+    "HiddenContours",
+    "IllusoryContourParameters",
+    "IllusoryContours",
     "LGNParameters",
     "Layer4",
     "Layer4InterneuronParameters",
@@ -97,5 +119,7 @@ __all__ = [
     "SimpleCells",
     "SpikingCells",
     "SpikingCellParameters",
+    "SurfaceParameters",
+    "Surfaces",
     "leaky_sum",
 ]

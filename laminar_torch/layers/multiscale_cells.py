@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from laminar_torch.connections import Boundary, FixedKernel, WideKernel
 from laminar_torch.connections.profiles import oriented_gaussians
+from laminar_torch.layers.grids import on_each
 from laminar_torch.parameters import NonNegative, Positive, parameters
 
 Width = Annotated[float, Field(ge=0.5, le=64)]
@@ -98,5 +99,4 @@ def _odd(orientations: int, across: float, along: float) -> Tensor:
 
 
 def _energy(filters: nn.Module, channels: Tensor, boundary: Boundary) -> Tensor:
-    apart = filters(channels.flatten(0, 1)[:, None], boundary).unflatten(0, channels.shape[:2])
-    return (apart.square().sum(1) + _SMALLEST_ENERGY).sqrt()
+    return (on_each(filters, channels, boundary).square().sum(1) + _SMALLEST_ENERGY).sqrt()

@@ -5,6 +5,7 @@ from laminar_torch.models.columns.anatomy import ColumnsState
 from laminar_torch.models.columns.model import Columns
 from laminar_torch.models.columns.parameters import ColumnsParameters
 from laminar_torch.models.gcal import Gcal, GcalParameters, GcalState
+from laminar_torch.models.grouping import Grouping, GroupingParameters, GroupingState
 from laminar_torch.models.laminart.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.laminart.model import Laminart, LaminartParameters, LaminartState
 from laminar_torch.models.laminart.photos import Photos, PhotosParameters, PhotosState
@@ -31,6 +32,9 @@ __all__ = [
     "Gcal",
     "GcalParameters",
     "GcalState",
+    "Grouping",
+    "GroupingParameters",
+    "GroupingState",
     "Laminart",
     "LaminartParameters",
     "LaminartState",

@@ -60,6 +60,7 @@ class Circuit(Treatable):
     least_input: ClassVar[float | None] = None
     fewest_steps: ClassVar[int] = 1
     broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
+    strides: ClassVar[Mapping[str, int]] = {}  # pixels to a cell, of layers on a coarser grid
     is_convolutional: ClassVar[bool] = False  # whether it is known to be the same at every place
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -383,6 +384,11 @@ class Circuit(Treatable):
     def steps_in(self, time: float) -> int:
         """How many steps take that long."""
         return max(round(time / self.step_duration), 1)
+
+    @property
+    def tile_grain(self) -> int:
+        """Tiles start at multiples of this, so that their coarse sheets share one grid."""
+        return 1
 
     @property
     def tile_margin(self) -> int:

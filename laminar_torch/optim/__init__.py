@@ -1,6 +1,7 @@
 """Local learning laws as `torch.optim.Optimizer`s. None of them uses autograd."""
 
 from laminar_torch.optim.axons import AxonGrowth, SynapticStrength
+from laminar_torch.optim.competition import RingCompetition
 from laminar_torch.optim.hebbian import NormalisedHebbian
 from laminar_torch.optim.homeostasis import Homeostasis
 from laminar_torch.optim.law import LocalLaw
@@ -14,5 +15,6 @@ __all__ = [
     "LocalLaw",
     "NormalisedHebbian",
     "Outstar",
+    "RingCompetition",
     "SynapticStrength",
 ]

@@ -1,11 +1,20 @@
 """Seeded training images, stimuli for experiments, movies, and image files."""
 
+from laminar_torch.stimuli.contours import path_in_noise
 from laminar_torch.stimuli.folder import Folder, Photographs
 from laminar_torch.stimuli.image_files import read_image
 from laminar_torch.stimuli.movies import Movie, drifting_grating, pulse, sequence
 from laminar_torch.stimuli.patterns import Noise, Rectangles
 from laminar_torch.stimuli.retinal_waves import Waves
-from laminar_torch.stimuli.shapes import bar, boxes, dashed_line, kanizsa_square, line_ends, texture
+from laminar_torch.stimuli.shapes import (
+    bar,
+    boxes,
+    dashed_line,
+    dashed_ring,
+    kanizsa_square,
+    line_ends,
+    texture,
+)
 from laminar_torch.stimuli.source import SOURCES, Source, make_source
 from laminar_torch.stimuli.spontaneous import Spontaneous
 from laminar_torch.stimuli.spots import Bars, Spots, spot
@@ -31,6 +40,7 @@ __all__ = [
     "bar",
     "boxes",
     "dashed_line",
+    "dashed_ring",
     "drifting_grating",
     "flanked_gabor",
     "gabor",
@@ -39,6 +49,7 @@ __all__ = [
     "line_ends",
     "make_source",
     "noise_mask",
+    "path_in_noise",
     "pulse",
     "read_image",
     "sequence",

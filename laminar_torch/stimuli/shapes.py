@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from laminar_torch.errors import InputError
-from laminar_torch.parameters import Count, NonNegative, Positive, Whole, checked
+from laminar_torch.parameters import Count, NonNegative, Positive, Probability, Whole, checked
 from laminar_torch.stimuli.canvas import Point, Size, coverage, on_whole_pixels
 
 
@@ -50,6 +50,28 @@ def dashed_line(
 
     centre = centre or on_whole_pixels(size, total, width, angle)
     return background + contrast * coverage(size, centre, angle, inside)
+
+
+@checked
+def dashed_ring(
+    size: Size,
+    radius: Positive = 32,
+    dashes: Count = 12,
+    drawn: Probability = 0.6,
+    width: Positive = 2,
+    *,
+    angle: float = 0.0,
+    contrast: float = 1.0,
+    background: float = 0.0,
+) -> Tensor:
+    """A circle of which that share is `drawn`. The middle of one dash lies at `angle`."""
+
+    def inside(along: Tensor, across: Tensor) -> Tensor:
+        turns = across.atan2(along) * dashes / (2 * math.pi)
+        on_the_ring = (along.hypot(across) - radius).abs() < width / 2
+        return on_the_ring & ((turns - turns.round()).abs() <= drawn / 2)
+
+    return background + contrast * coverage(size, None, angle, inside)
 
 
 @checked

@@ -25,9 +25,10 @@ _OF_A_LONE_TASK |= {"OMPI_COMM_WORLD_SIZE": 1, "PMI_SIZE": 1}
 def synapses(model: Circuit, size: Sequence[int]) -> int:
     """How many weighted inputs its cells sum in one pass over an image of that height and width."""
     total = 0
-    for part in model.modules():
+    for name, part in model.named_modules():
         if isinstance(part, Kernel | nn.Conv2d) and not isinstance(part, WideKernel):
-            total += part.weight.numel() * math.prod(size)
+            stride = model.strides.get(name.partition(".")[0], 1)
+            total += part.weight.numel() * math.prod(size) // stride**2
         elif isinstance(part, Connection | nn.Linear):
             total += part.weight.numel()
     return total

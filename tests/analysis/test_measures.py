@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 import torch
 
@@ -12,6 +14,7 @@ from laminar_torch.analysis.pictures import (
     segment_picture,
     with_activity_key,
 )
+from laminar_torch.analysis.tiles import _spans
 from tests.helpers import rectangles
 
 
@@ -64,3 +67,14 @@ def test_a_segment_lies_along_its_cell_s_orientation():
     cells = segment_picture(torch.eye(4).view(4, 1, 4), 9).amax(0).split(9, 1)
     ends = [(1, 4), (2, 6), (4, 7), (6, 6)]  # of  |  /  —  \
     assert [[bool(cell[end] > 0.5) for end in ends] for cell in cells] == torch.eye(4).tolist()
+
+
+@pytest.mark.parametrize("grain", [1, 16])
+def test_tiles_cover_every_size_once_and_start_on_the_grain(grain):
+    for size, (tile, margin) in itertools.product(range(1, 400), [(70, 32), (100, 8), (20, 0)]):
+        spans, cells = _spans(size, tile, margin, grain), list(range(size))
+        assert [cell for each in spans for cell in cells[each.window][each.within]] == cells
+        assert all(cells[each.kept] == cells[each.window][each.within] for each in spans)
+        assert not any(each.window.start % grain for each in spans)
+        (length,) = {len(cells[each.window]) for each in spans}
+        assert length <= tile + 2 * (grain - 1)

@@ -46,7 +46,11 @@ def test_a_photograph_gives_thin_graded_boundaries_by_default(cli):
     strong = found > 0.3
     solid = strong[1:, 1:] & strong[:-1, 1:] & strong[1:, :-1] & strong[:-1, :-1]
     assert solid.sum() < 0.03 * strong.sum() and len(np.unique(found[strong])) > 100
-    cli("evaluate", "input=cup.png", "out=cut", "model.layer23.layer4_gain=0")
+    shown = np.asarray(Image.open("o/cup.png").convert("L"))[:300]
+    front_end, grouped = (255 - shown[:, left : left + 400] for left in (406, 812))
+    assert front_end.sum() == pytest.approx(grouped.sum(), rel=0.02)
+    assert (front_end != grouped).mean() > 0.02
+    cli("evaluate", "input=cup.png", "out=cut", "model.layer23_gain=0")
     with np.load("cut/cup.npz") as saved:
         assert not saved["boundaries"].any()
 
@@ -67,8 +71,9 @@ def dataset(cli):
 def test_every_method_goes_through_one_scorer(cli, dataset):
     code, said, _ = cli(*dataset, "out=o")
     rows = {row["method"]: row for row in json.loads(Path("o/scores.json").read_text())}
-    assert code == 0 and len(rows) == 5 and all(name in said for name in rows)
+    assert code == 0 and len(rows) == 6 and all(name in said for name in rows)
     assert rows["+ learned grouping"]["ods"] > 0.95 and Path("o/precision_recall.svg").exists()
+    assert "ods_gain" not in rows["Canny"] and len(rows["+ learned grouping"]["ap_gain"]) == 2
     cli(*dataset, "out=noisy", "condition=noise")
     noisy = json.loads(Path("noisy/scores.json").read_text())
     assert noisy[0]["ods"] < 0.1 and noisy[-1]["ods"] > 0.7

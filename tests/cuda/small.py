@@ -3,7 +3,7 @@
 import torch
 
 import laminar_torch as lt
-from laminar_torch.models import V1, Columns, Gcal, Laminart, Lissom, Photos, Slissom
+from laminar_torch.models import V1, Columns, Gcal, Grouping, Laminart, Lissom, Slissom
 
 QUICK = lt.StopRule(tolerance=0.03, min_steps=2, max_steps=12)
 
@@ -33,7 +33,9 @@ def small_slissom():
 
 
 def small_photos():
-    model = Photos.build({"orientations": 2, "layer23.diameter": 3, "simple.threshold": 0})
+    sizes = {"bipoles.diameter": 3, "feedback_stride": 1, "illusory.areas": [(1, 45, 0.2, 1)]}
+    model = Grouping.build({"orientations": 2, "simple.threshold": 0, **sizes})
+    model.bipoles.horizontal.weight.uniform_(0, 1)
     return model, torch.rand(4, 2, 3, 9, 8), QUICK
 
 

@@ -53,7 +53,7 @@ VARIED = {
         "learning.trace_rate": 0.7,
         "relaxation": 0.7,
     },
-    small.small_photos: {"layer23.layer4_gain": 5.0, "opponent.texture_gain": 1.0},
+    small.small_photos: {"feedback_gain": 5.0, "opponent.texture_gain": 1.0},
 }
 
 

@@ -97,6 +97,17 @@ def growth(weight, product):
     return (44 - spent) * pull - 0.01 * weight * (rivals - pull)
 
 
+def ring_goal(product):
+    side = torch.arange(product.shape[-1]).double() - product.shape[-1] // 2
+    distance, goal = torch.hypot(side[:, None], side), torch.zeros_like(product)
+    for radius in range(1, len(side) // 2 + 1):
+        ring = distance.round() == radius
+        surplus = (product[..., ring] - 1.1 * product[..., ring].mean((1, 2), True)).relu()
+        most = surplus.amax((1, 2), True).clamp(min=1e-20)
+        goal[..., ring] = (-distance[ring] / 2).exp() * surplus / most
+    return goal
+
+
 SQUARE = ["shared", "one tap", "shared with a margin", "grown", "wide"]
 INCOMING = [kind for kind in KINDS if "field" in kind]
 # Each law, the connections that it takes, and the new weight from w, ⟨pre·post⟩, ⟨post⟩ and ⟨pre⟩.
@@ -125,6 +136,11 @@ LAWS = {
         lambda each: optim.AxonGrowth([each.weight], 0.3),
         SQUARE,
         lambda w, both, *_: w + 0.3 * growth(w, both),
+    ),
+    "RingCompetition": (
+        lambda each: optim.RingCompetition([each.weight], 0.3, 0.5, ratio=1.1, length=2),
+        SQUARE,
+        lambda w, both, *_: w + 0.3 * (ring_goal(both) - w),
     ),
 }
 

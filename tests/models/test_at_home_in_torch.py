@@ -6,8 +6,8 @@ from torch import func
 
 import laminar_torch as lt
 from laminar_torch.connections.convolution import convolve
-from laminar_torch.models import Columns, Lissom, Photos, Slissom
-from tests.cuda.small import small_gcal, small_v1
+from laminar_torch.models import Columns, Lissom, Slissom
+from tests.cuda.small import small_gcal, small_photos, small_v1
 
 # Raised by torch's own modules as the compiler imports them.
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -16,7 +16,7 @@ EULER = {"integration.method": "euler"}
 MODELS = {
     "laminart": lambda: (lt.load("layer23", EULER), "layer23"),
     "attention": lambda: (lt.load("attention"), "layer23"),
-    "photos": lambda: (Photos.build({"orientations": 2, "simple.threshold": 0}), "layer23"),
+    "photos": lambda: (small_photos()[0], "layer23"),
     "lissom": lambda: (Lissom.build({"size": 6, "retina": 6}), "activity"),
     "slissom": lambda: (Slissom.build({"size": 4}), "afferent_trace"),
     "columns": lambda: (Columns.build({"size": 5}), "lgn"),

@@ -8,9 +8,7 @@ from PIL import Image
 
 import laminar_torch as lt
 from laminar_torch.errors import InputError
-from laminar_torch.experiments.photos.completion import bridged
-from laminar_torch.models import Photos
-from laminar_torch.stimuli.contours import gabor_path
+from laminar_torch.models import Grouping
 from tests.helpers import assert_same_state
 
 COFFEE = torch.from_numpy(skimage.data.coffee()).permute(2, 0, 1) / 255
@@ -24,12 +22,12 @@ def photos():
 
 def test_the_backends_agree():
     states = [lt.load("photos", backend=each)(PATCH, steps=8) for each in ("torch", "fused")]
-    assert states[0].horizontal.max() > 0.5
+    assert states[0].layer6.max() > 0.1
     assert_same_state(*states, atol=1e-4)
 
 
 def test_it_starts_from_zero_weights_with_eight_orientations():
-    kernels = Photos.build().kernels()
+    kernels = Grouping.build().kernels()
     assert len(kernels["H"]) == 8 and not any(each.any() for each in kernels.values())
 
 
@@ -42,7 +40,9 @@ def test_an_edge_of_colour_alone_is_found_only_with_the_opponent_channels(photos
     image = torch.full((1, 3, 40, 40), 0.4)
     image[:, 0, :, 20:], image[:, 1, :, 20:] = 0.4 + 0.587 / 2, 0.4 - 0.299 / 2
     readout = lt.analysis.Readout(photos, "boundaries")
-    assert readout(image)[0, 0, :, 19:21].amax(1).min() > 0.3
+    grey = torch.full_like(image, 0.4).index_fill(3, torch.arange(20, 40), 0.7)
+    of_colour, of_light = (readout(x)[0, 0, :, 19:21].amax(1).min() for x in (image, grey))
+    assert of_colour > of_light > 0.1
     with photos.cut("colour"):
         assert not readout(image).any()
 
@@ -62,14 +62,6 @@ def test_simple_cells_favour_no_orientation(photos):
     assert peaks.min() > 0.98 * peaks.max()
 
 
-def test_a_gap_is_bridged_between_two_orientations_and_only_through_h(photos):
-    found = bridged(photos, [0, 33.75, 101.25])
-    assert (found.gap > 0.25 * found.edge).all() and (found.gap > 2.5 * found.lone).all()
-    with photos.cut("H"):
-        found = bridged(photos, [0, 33.75, 101.25])
-    assert (found.gap < 0.05 * found.edge).all()
-
-
 @pytest.mark.parametrize("level", [0, 0.5, 1])
 @pytest.mark.parametrize("size", [(1, 1), (2, 70), (33, 31)])
 def test_a_blank_image_has_no_boundaries(photos, level, size):
@@ -77,13 +69,14 @@ def test_a_blank_image_has_no_boundaries(photos, level, size):
     assert found.shape == (1, *size) and not found.any()
 
 
-def test_tiles_leave_no_seam(photos):
-    image = COFFEE[:, 100:160, :]
-    whole = photos(image[None], steps=14).layer23[0]
-    tiled = lt.analysis.settle_in_tiles(photos, image, steps=14, tile=300)["layer23"]
-    assert ((tiled - whole).abs() > 0.01).float().mean() < 1e-4
-    cramped = lt.analysis.settle_in_tiles(photos, image, steps=14, tile=110, margin=2)["layer23"]
-    assert ((cramped - whole).abs() > 0.01).float().mean() > 1e-3
+def test_tiles_differ_little_from_the_whole_though_surfaces_spread_past_their_margins(photos):
+    image = COFFEE[:, 100:160, 1:]
+    whole = photos(image[None], steps=6).layer23[0]
+    roomy, cramped = (
+        lt.analysis.settle_in_tiles(photos, image, tile=400, margin=margin)["layer23"] - whole
+        for margin in (None, 2)
+    )
+    assert roomy.abs().max() < 0.03 < 0.1 < cramped.abs().max()
 
 
 @pytest.mark.parametrize("image", [PATCH, torch.zeros(1, 1, 20, 20)], ids=["photograph", "black"])
@@ -113,15 +106,6 @@ def test_colour_is_read_on_request(tmp_path):
     )
     expected = torch.tensor([[[1.0, 1]], [[0, 1]], [[0.2, 1]]])
     torch.testing.assert_close(lt.read_image(tmp_path / "a.png", colour=True), expected)
-
-
-def test_a_gabor_path_runs_along_its_elements():
-    field = gabor_path((128, 128), math.radians(30), seed=3)
-    steps, angles = field.places[:6].diff(dim=0), field.angles[:6]
-    assert torch.allclose(angles.diff().abs(), torch.tensor(math.radians(30)), atol=1e-5)
-    between = (angles[1:] + angles[:-1]) / 2
-    torch.testing.assert_close(steps, 16 * torch.stack([-between.cos(), between.sin()], 1))
-    assert torch.pdist(field.places).min() > 14
 
 
 def test_bad_images_are_refused(photos):

@@ -22,8 +22,8 @@ RUNS = {
     "slissom": ["stage=slissom", "fraction=0.004", "trainer.max_steps=19", "model.size=5"],
     "columns": ["stage=columns", "fraction=0.001", "trainer.max_steps=173", "model.size=8"]
     + [f"model.{name}_radius=2" for name in ("horizontal", "vertical")],
-    "photos": ["stage=photos", "fraction=0.005", "trainer.max_steps=12", "model.orientations=4"]
-    + ["model.layer23.diameter=7", "data.height=40", "data.width=40"],
+    "grouping": ["stage=photos", "fraction=0.008", "trainer.max_steps=12", "model.orientations=4"]
+    + ["model.bipoles.diameter=7", "data.height=40", "data.width=40"],
     "gcal": ["stage=gcal", "fraction=0.002", "trainer.max_steps=36", "model.size=8"]
     + ["model.area=0.25", "model.afferent.radius=0.1"],
     "v1": ["stage=v1", "fraction=0.004", "trainer.max_steps=36", "model.size=6"]

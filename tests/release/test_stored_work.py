@@ -6,10 +6,10 @@ import pytest
 import torch
 
 import laminar_torch as lt
-from tests.release.fixtures import FIXTURES, RUNS, outputs, resumed
+from tests.release.fixtures import BUILT, FIXTURES, outputs, resumed
 
 STORED = sorted(FIXTURES.glob("format*/*.ckpt"))
-TRAINED = [path for path in STORED if path.stem in RUNS]
+TRAINED = [path for path in STORED if path.stem not in BUILT]
 
 
 def label(path):

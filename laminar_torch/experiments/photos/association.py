@@ -15,18 +15,21 @@ from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Pane
 from laminar_torch.experiments.measures import ratio
 from laminar_torch.experiments.photos.paper import PAPER
 from laminar_torch.experiments.subject import Subject
+from laminar_torch.layers.grids import coarser
+from laminar_torch.models.grouping import STRIDE
 
 PATCHES = 320
 
 
 def co_occurrence(model: Any, source: stimuli.Source, seed: int, count: int = PATCHES) -> Tensor:
-    """⟨C·C⟩ of the simple cells, shaped like H. The cortex has no part in it."""
+    """⟨C·C⟩ of the complex cells, shaped like H. No learning has a part in it."""
     total = torch.zeros(())
     for first in range(0, count, 8):
         images = source.batch(seed, range(first, first + 8)).to(model.like)
-        edges = model.front_end(images, source.boundary)
-        with model.running(edges):
-            seen = model.layer23.horizontal.coactivity(edges, edges, source.boundary)
+        with model.running(images):
+            luminance = model.opponent(images, source.boundary)[:, :1]
+            edges = coarser(model.complex(luminance, source.boundary)[0], STRIDE)
+            seen = model.bipoles.horizontal.coactivity(edges, edges, source.boundary)
         total = total + seen.product.cpu()
     return total / total.max().clamp(min=1e-30)
 
@@ -40,11 +43,10 @@ def field_picture(kernel: Tensor) -> Tensor:
 
 def _scrambled(subject: Subject) -> Subject:
     model, order = subject.model.with_parameters({}), torch.Generator().manual_seed(subject.seed)
-    horizontal = model.layer23.horizontal
+    horizontal = model.bipoles.horizontal
     inside = horizontal.window.expand_as(horizontal.weight)
     shuffled = torch.randperm(int(inside.sum()), generator=order).to(inside.device)
-    for weights in (horizontal.weight, horizontal.axons):
-        weights[inside] = weights[inside][shuffled]
+    horizontal.weight[inside] = horizontal.weight[inside][shuffled]
     return Subject(model, subject.seed, subject.training)
 
 
@@ -64,18 +66,18 @@ SCRAMBLED = replaced("H's weights shuffled", _scrambled)
         [above("correlation with co-occurrence", 0.7)],
         SCRAMBLED,
         plots=["field"],
-        note="H grows as about the cube of coactivity, so it is much sharper than the statistics.",
+        note="Competition removes the parallel flanks, which are common in photographs.",
     ),
 )
 def association_field(subject: Subject) -> Measurement:
-    """Along and across are the weight from 3 pixels out. Co-occurrence is over new patches."""
+    """Along and across are the weight from 3 cells out. Co-occurrence is over new patches."""
     model, (development, _) = subject.model, subject.developed()
     stage, kernel = development.stage, model.kernels()["H"].cpu()
     source = stimuli.make_source(stage.phase(stage.own_phases[-1]).stimulus)
     edges = co_occurrence(model, source, development.seed + 1)
     along, across = (axis_profile(kernel, across=way) for way in (False, True))
     lone = [kernel * row[:, None, None, None] for row in torch.eye(len(kernel))]
-    totals, inside = kernel.sum((1, 2, 3)), model.layer23.horizontal.window.cpu()
+    totals, inside = kernel.sum((1, 2, 3)), model.bipoles.horizontal.window.cpu()
     pairs = np.stack([each[..., inside].flatten() for each in (kernel, edges)])
     values = {
         "along / across, worst orientation": min(
@@ -94,7 +96,7 @@ def association_field(subject: Subject) -> Measurement:
         ),
         "kernel": Panels("kernel", {"H": kernel, "co-occurrence": edges}),
         "profile": Plot(
-            "pixels", "H", [Curve("along", places, along), Curve("across", places, across)]
+            "cells", "H", [Curve("along", places, along), Curve("across", places, across)]
         ),
     }
     return Measurement(values, plots)

@@ -7,16 +7,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from laminar_torch import analysis
 from laminar_torch.experiments.claims import Claim, above
+from laminar_torch.experiments.controls import cut
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Measurement, Panels, Plot
-from laminar_torch.experiments.photos.detectors import SURROUND, WHOLE, circuit_detectors, score
-from laminar_torch.experiments.photos.paper import NO_HORIZONTAL, PAPER
+from laminar_torch.experiments.photos.detectors import FRONT_END, WHOLE, circuit_detectors, counts
+from laminar_torch.experiments.photos.paper import PAPER
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.stimuli.canvas import coverage
 from laminar_torch.stimuli.degradations import CONDITIONS, degraded
 
 SIZE, SCENES, TOLERANCE = (112, 112), 8, 2.0  # the tolerance is in pixels
 THRESHOLDS = 200  # F peaks sharply where outline and ground separate well
+_AT_CEILING = "On so plain a shape, the front end alone already scores an F of 0.99."
 
 
 def _blob(seed: int) -> tuple[Tensor, Any]:
@@ -35,11 +38,11 @@ def _blob(seed: int) -> tuple[Tensor, Any]:
     return 0.3 + 0.4 * shape, thin(find_boundaries(shape[0].numpy() > 0.5))
 
 
-def _helps(text: str, condition: str, note: str) -> Claim:
+def _helps(text: str, condition: str, note: str = "") -> Claim:
     return Claim(
-        f"Learned grouping finds more of an outline {text}.",
+        f"Grouping finds more of an outline {text}.",
         [above(f"gain in F, {condition}", 0.02)],
-        NO_HORIZONTAL,
+        cut("H", "surfaces"),
         plots=["scores", condition],
         also=[f"F, {condition}"],
         note=note,
@@ -47,12 +50,12 @@ def _helps(text: str, condition: str, note: str) -> Claim:
 
 
 @PAPER.experiment(
-    _helps("in noise", "noise", "The front end alone already finds nearly all of it."),
-    _helps("at low contrast", "low_contrast", "Faint edges stay below layer 2/3's threshold."),
-    _helps("behind occluders", "occluders", "The gain is small, and lies at the bound."),
+    _helps("in noise", "noise", _AT_CEILING),
+    _helps("at low contrast", "low_contrast", _AT_CEILING),
+    _helps("behind occluders", "occluders"),
 )
 def degraded_outlines(subject: Subject) -> Measurement:
-    """The best F of eight smooth shapes, within 2 pixels, against the same circuit with H = 0."""
+    """The best F of eight smooth shapes, within 2 pixels, against the front end."""
     seeds = range(SCENES * subject.seed, SCENES * (subject.seed + 1))
     scenes, detectors = [_blob(seed) for seed in seeds], circuit_detectors(subject.model)
     scores, values, examples = {name: list[float]() for name in detectors}, {}, {}
@@ -63,10 +66,11 @@ def degraded_outlines(subject: Subject) -> Measurement:
         firsts, examples[condition] = {}, shown[0].image
         for name, detect in detectors.items():
             found = [detect(each.image) * each.scored for each in shown]
-            scores[name].append(score(found, truths, THRESHOLDS, TOLERANCE / math.hypot(*SIZE)).ods)
+            matched = counts(found, truths, THRESHOLDS, TOLERANCE / math.hypot(*SIZE))
+            scores[name].append(analysis.boundary_scores(matched).ods)
             firsts[name] = found[0][None] / found[0].max().clamp(min=torch.finfo().tiny)
         values[f"F, {condition}"] = scores[WHOLE][-1]
-        values[f"gain in F, {condition}"] = scores[WHOLE][-1] - scores[SURROUND][-1]
+        values[f"gain in F, {condition}"] = scores[WHOLE][-1] - scores[FRONT_END][-1]
         plots[condition] = Panels("image", firsts)
     plots["scores"] = Plot("condition", "F", [Curve(k, CONDITIONS, v) for k, v in scores.items()])
     return Measurement(values, plots, examples)

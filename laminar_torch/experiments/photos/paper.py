@@ -39,6 +39,6 @@ def along_edge(activity: Tensor, places: Tensor, angles: Tensor, reach: float = 
 
 
 def activity_panels(sheets: dict[str, Tensor]) -> Panels:
-    """Hue is orientation."""
-    keyed = {k: with_activity_key(activity_picture(v, 0.7), len(v)) for k, v in sheets.items()}
-    return Panels("colour", keyed)
+    """Hue is orientation, and brightness the share of each picture's strongest."""
+    drawn = {k: activity_picture(v, float(v.max())) for k, v in sheets.items()}
+    return Panels("colour", {k: with_activity_key(v, len(sheets[k])) for k, v in drawn.items()})

@@ -1,4 +1,4 @@
-"""The developing laminar circuit, with eight orientations and a front end for photographs."""
+"""The circuit that release 0.1's `stage=photos` grew. Its users' checkpoints need it."""
 
 from typing import Any, NamedTuple
 
