@@ -1,4 +1,5 @@
 experiment: null
+search: null
 study: null
 input: null
 bsds: null
@@ -13,6 +14,7 @@ hydra:
       Tests a paper's claims, or runs a developed model on pictures.
 
         laminar-evaluate experiment=NAME|all [key=value ...]
+        laminar-evaluate search=PAPER.NAME [key=value ...]
         laminar-evaluate lab=all ckpt=NAME [key=value ...]
         laminar-evaluate study=lesion_recovery|eye_closure [key=value ...]
         laminar-evaluate input=FILE|DIR [key=value ...]
@@ -36,6 +38,11 @@ hydra:
       overlay=FILE.csv     draws your own measurements on one experiment's plot
       overlay_plot=NAME    which plot; by default the first
       overlay_x=COLUMN overlay_y=[COLUMN,...] overlay_error=[COLUMN,...]   by name, or from 1
+
+      With search= (such as synchrony.ring), which fits parameters to some claims and then tests all:
+      generations=N population=N   by default as data/searched/ declares
+      seed=0               of the optimiser
+      fraction=1.0         scales the length of each candidate's development
 
       With lab= (all, or protocols such as [orientation,size]), which scores cells against a macaque's:
       ckpt=[A,B,...]       several checkpoints, or a folder of them

@@ -1,17 +1,17 @@
-ckpt: shipped:layer23
+ckpt: shipped:layer23_printed
 out: null
-generations: 12
+generations: null
 seed: 0
 model: {}
 
 hydra:
   help:
     template: |
-      Scales a developed model's kernels into the V1-V2 model, and fits its gains to Fig. 1 and 3.
+      Scales a developed model's kernels into the V1-V2 model, and runs the search attention.gains.
 
         python -m laminar_torch.cli.fit_attention out=FILE.ckpt [key=value ...]
 
-      ckpt=layer23         the developed model
-      generations=12       of the search; 0 keeps the shipped gains
+      ckpt=PATH|NAME       the developed model; by default layer23_printed
+      generations=N        of the search; 0 keeps the shipped gains
       seed=0               of the search
       model.KEY=VALUE      any parameter of the V1-V2 model

@@ -16,13 +16,19 @@ from laminar_torch.system.resources import PRETRAINED
 STAGES = "layer23", "lissom_orientation", "lissom_ocular", "lissom_size", "slissom"
 TRAINED = {name: [f"stage={name}"] for name in (*STAGES, "columns", "photos", "gcal", "v1")}
 TRAINED["layer23_printed"] = ["stage=layer23", "preset=printed"]
-# docs/synchrony.md gives each change's reason.
+# The numbers are those that `evaluate.py search=synchrony.ring` finds.
 REPAIRED_RING = {
     "prefactor": False,
-    "lgn_gain": 0.2,
-    "layer6": {"tau": 20},
-    "layer4": {"subtractive": True, "tau": 20, "interneuron_tau": 7, "reach": 4},
-    "layer23": {"floor": 0.7, "tau": 30, "interneuron_tau": 8},
+    "lgn_gain": 0.0169,
+    "layer6": {"tau": 8.2},
+    "layer4": {
+        "subtractive": True,
+        "tau": 5.15,
+        "interneuron_tau": 3.28,
+        "reach": 3,
+        "floor": 0.702,
+    },
+    "layer23": {"floor": 0.84, "tau": 19.4, "interneuron_tau": 5.35},
 }
 BUILT: dict[str, Callable[[], lt.models.Circuit]] = {
     "attention_printed": lambda: as_printed(lt.load("attention").params.readout_time),

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,8 @@ import torch
 
 import laminar_torch as lt
 from laminar_torch.cli import evaluate, train
+from laminar_torch.experiments import EXPERIMENTS
+from laminar_torch.system import plugins
 from laminar_torch.system.processes import thread_limits
 
 if not torch.cuda.is_available():  # Triton reads it as it is imported
@@ -57,6 +60,17 @@ def cli(tmp_path, monkeypatch, capsys, request):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def forgotten_plugins(monkeypatch):
+    """What a plugin named `mine` registers lasts for one test."""
+    for registry in (lt.models.MODELS, lt.stimuli.SOURCES, EXPERIMENTS):
+        monkeypatch.setattr(registry, "_entries", dict(registry._entries))
+    monkeypatch.setattr(plugins, "_loaded", {})
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    sys.modules.pop("mine", None)
 
 
 @pytest.fixture

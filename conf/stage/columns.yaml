@@ -94,15 +94,15 @@ presets:
       presentation: 0.45
       transmitter_speed: 0.02
       lgn: {feedback_gain: 0.3}
-      subplate: {recurrent_gain: 5, link_gain: 1}
-      layer4: {recurrent_gain: 8, link_gain: 8, vertical_gain: 0.5}
-      layer6: {recurrent_gain: 8, link_gain: 8}
+      subplate: {recurrent_gain: 10, link_gain: 1, centre_sigma: 0.72, surround_sigma: 2.35}
+      layer4: {recurrent_gain: 9, link_gain: 9, vertical_gain: 0.5, centre_sigma: 0.62, surround_sigma: 2.25}
+      layer6: {recurrent_gain: 15, link_gain: 15, centre_sigma: 1.0, surround_sigma: 2.95}
       layer23: {centre_sigma: 0.53, recurrent_gain: 0.3, vertical_gain: 2}
       first_weights: {later: 0.05}
       learning: {step: 0.015, feedback_rate: 2.5}
     stimuli:
-      spontaneous: {sigma: 4.5, threshold: 1.6, gain: 5, graded: false, eye_correlation: 0.45}
-      rectangles: {rotated: true, background: 1.5, brightest: 3}
+      spontaneous: {sigma: 4.5, threshold: 1.6, gain: 5, graded: false, eye_correlation: 0.38}
+      rectangles: {rotated: true, background: 1.5, brightest: 3, disparity: 13}
     phases:
       first_fields: {parameters: {learning: {pace: {subplate: 3}}}}
       subplate: {parameters: {learning: {pace: {subplate: 1}}}}
@@ -111,7 +111,7 @@ presets:
       layer4: {parameters: {learning: {pace: {layer4: 0.25}}}}
       layer6_ingrowth: {parameters: {learning: {pace: {layer6: 4}}}}
       layer6: {parameters: {learning: {pace: {layer6: 0.25}}}}
-      eye_opening: {parameters: {learning: {pace: {layer4: 2, layer6: 2}}}}
+      eye_opening: {parameters: {lgn: {threshold: 0}, learning: {pace: {layer4: 2, layer6: 2}}}}
 
   # Every printed constant, and noise that is independent from cell to cell and eye to eye.
   printed:

@@ -24,6 +24,8 @@ _STIMULI_OF_FORMAT_1: dict[str, dict[str, Any]] = {
 def _from_format_1(contents: dict[str, Any]) -> dict[str, Any]:
     """Its laws stay a list, by position, as only the model can name them; see `optim.storing`."""
     contents = contents | {"interventions": _lesions_taken_from(contents["weights"])}
+    if contents["model"] == "slissom":
+        contents["parameters"]["afferent"]["headroom"] = None
     if (training := contents["training"]) is None:
         return contents
     phases, record = training["development"]["stage"]["phases"], training["record"]

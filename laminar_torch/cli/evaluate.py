@@ -1,4 +1,4 @@
-"""`python evaluate.py experiment=NAME`, `lab=all`, `study=NAME`, `input=FILE|DIR` or `bsds=DIR`."""
+"""`python evaluate.py` with `experiment=`, `search=`, `lab=`, `study=`, `input=` or `bsds=`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,6 +21,10 @@ def _evaluate(config: dict[str, Any], given: list[str]) -> Measures:
         from laminar_torch.cli.pictures import evaluate_pictures
 
         return evaluate_pictures(request)
+    if request.search:
+        from laminar_torch.cli.search import evaluate_search
+
+        return evaluate_search(request)
     if request.lab:
         from laminar_torch.cli.lab import evaluate_lab
 

@@ -16,6 +16,7 @@ OVERLAY_KEYS = "overlay", "overlay_plot", "overlay_x", "overlay_y", "overlay_err
 ONLY_FOR = {
     "input": {"layers", "time", "max_pixels", "levels"},
     "experiment": {"seeds", "first_seed", "perturbed", "fraction", *OVERLAY_KEYS},
+    "search": {"generations", "population", "seed", "fraction"},
     "lab": {"layers", "cells", "seed", "pixels_per_degree", "shape", "recordings", "snapshots"},
     "study": {"seeds", "fraction"},
     "bsds": {"split", "condition", "thresholds", "limit", "time"},
@@ -25,6 +26,7 @@ ONLY_FOR = {
 @parameters
 class EvaluateRequest:
     experiment: str | list[str] | None = None
+    search: str | None = None
     lab: str | list[str] | None = None
     study: str | None = None
     input: Location | None = None
@@ -48,6 +50,8 @@ class EvaluateRequest:
     overlay_x: str | int | None = None
     overlay_y: list[str | int] | str | int | None = None
     overlay_error: list[str | int | None] | str | int | None = None
+    generations: Annotated[Count, Field(le=10_000)] | None = None
+    population: Annotated[int, Field(ge=4, le=10_000)] | None = None
     cells: Cells = 200
     seed: Whole = 0
     pixels_per_degree: PixelsPerDegree | None = None
@@ -73,7 +77,7 @@ class EvaluateRequest:
             raise ValueError("only lab= takes a list of checkpoints; give one, or sweep with -m")
         if self.trainer.ranks > 1:
             raise ValueError("an evaluation uses one device; sweep over several with -m")
-        if self.fraction and not (self.seeds or self.perturbed or self.study):
+        if self.fraction and not (self.seeds or self.perturbed or self.study or self.search):
             raise ValueError("fraction= shortens the development of new models; add seeds=N")
         if self.first_seed and not (self.seeds or self.perturbed):
             raise ValueError("first_seed= numbers new models; add seeds=N")

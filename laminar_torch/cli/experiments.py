@@ -67,7 +67,7 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
             cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], seeds)
             if cohorts[name][0].training and nursery.developed:
                 grown[name] = nursery.developed[0]
-        cohorts[name] = together([_placed(each, request) for each in cohorts[name]])
+        cohorts[name] = together([placed(each, request) for each in cohorts[name]])
     outcomes, commands = list[Outcome](), dict[str, str]()
     measured_on: dict[str, dict[str, Any]] = {}
     sources = defaultdict[str, dict[str, None]](dict)
@@ -120,7 +120,7 @@ def _trials(
     perturbed = defaultdict[str, list[list[Verdict]]](list)
 
     def verdicts(model: Candidate, own: list[Experiment]) -> dict[str, list[Verdict]]:
-        make = functools.cache(lambda: _placed(model.subject(), request))
+        make = functools.cache(lambda: placed(model.subject(), request))
         return {each.name: tried(each, make, model.folder) for each in own}
 
     for name in dict.fromkeys(each.checkpoint for each in experiments):
@@ -140,7 +140,7 @@ def _trials(
     return printed, perturbed
 
 
-def _placed(subject: Subject, request: EvaluateRequest) -> Subject:
+def placed(subject: Subject, request: EvaluateRequest) -> Subject:
     place(subject.model, request.trainer, _TYPICAL_FIGURE, _TYPICAL_CALLS)
     # An experiment may ask for gradients, so `fused` means wherever it can run.
     subject.model.backend = "torch" if request.backend == "torch" else "auto"

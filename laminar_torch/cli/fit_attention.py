@@ -2,13 +2,16 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from laminar_torch import checkpoint
 from laminar_torch.cli.command import Command
 from laminar_torch.errors import CheckpointError, InputError
-from laminar_torch.experiments.attention import fitting, with_developed_kernels
+from laminar_torch.experiments.attention import with_developed_kernels
+from laminar_torch.experiments.fitting import Candidate, Problem
+from laminar_torch.experiments.subject import Subject
 from laminar_torch.models import Attention, Laminart
 from laminar_torch.parameters import Location, Whole, from_plain, overridden, parameters
 from laminar_torch.system.files import writable_folder
@@ -20,7 +23,7 @@ log = logging.getLogger("laminar_torch")
 class _Request:
     ckpt: Location
     out: Location | None
-    generations: Whole
+    generations: Whole | None
     seed: Whole
     model: dict[str, Any]
 
@@ -40,19 +43,22 @@ def _build(config: dict[str, Any], given: list[str]) -> None:
     if not isinstance(developed, Laminart):
         raise CheckpointError(f"{request.ckpt} holds {developed.name!r}; give one of stage=layer23")
     writable_folder(out.parent)
-    base = Attention() if request.generations else checkpoint.load("shipped:attention")
+    base = checkpoint.load("shipped:attention")
     model = with_developed_kernels(
         Attention(overridden(base.params, request.model, "model.")), developed
     )
-    if request.generations:
-        best = fitting.fit(model, request.generations, request.seed, _report)
-        model = model.with_parameters(best.parameters)
+    if request.generations != 0:
+        problem = Problem.named("attention.gains").sized(generations=request.generations)
+        model = model.with_parameters(_searched(problem, model, request.seed))
     checkpoint.save(model, out)
     log.info("Test it with: python evaluate.py experiment=attention ckpt=%s", out)
 
 
-def _report(fit: fitting.Fit) -> None:
-    log.info("error %.4f: %s", fit.error, " ".join(f"{k}={v:g}" for k, v in fit.parameters.items()))
+def _searched(problem: Problem, model: Attention, seed: int) -> Candidate:
+    def costs(number: int, candidates: list[Candidate]) -> list[float]:
+        return [problem.cost(partial(Subject, model.with_parameters(each))) for each in candidates]
+
+    return problem.history(costs, seed)[-1].centre
 
 
 if __name__ == "__main__":

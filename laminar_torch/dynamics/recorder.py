@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Channels = Callable[[str], tuple[str, Sequence[Any]] | None]
 
 _TENSOR_BYTES = 600  # what torch spends on a tensor, however small
+_BLOCK_BYTES = 2**24
 
 
 class Recorder:
@@ -35,20 +36,33 @@ class Recorder:
         self._times: list[float] = []
         self._frames: dict[str, list[Tensor]] = {}
         self._stacked: dict[str, Tensor] = {}
+        self._spare: dict[str, list[Tensor]] = {}
 
     def clear(self) -> None:
         """Forgets what was recorded."""
-        self._times, self._frames, self._stacked = [], {}, {}
+        self._times, self._frames, self._stacked, self._spare = [], {}, {}, {}
 
     def record(self, time: float, state: Any) -> None:
         """Appends one frame."""
         for name in self.names or populations(state):
-            # A copy, as a population may be a view that would keep the whole state alive.
-            self._frames.setdefault(name, []).append(population(state, name).clone())
+            self._frames.setdefault(name, []).append(self._copy(name, population(state, name)))
         self._times.append(time)
         self._stacked.clear()
         if len(self._times).bit_count() == 1:  # a settle that stops on data has no known length
             self.require_room(len(self._times))
+
+    def _copy(self, name: str, frame: Tensor) -> Tensor:
+        """A population may be a view that would keep the whole state alive.
+
+        Copies are cut from blocks. One small allocation a step would split the space that the last
+        state has just freed, and so the heap would grow by a whole state at every step.
+        """
+        if frame.requires_grad or not frame.is_cpu or torch.compiler.is_compiling():
+            return frame.clone()
+        if not self._spare.get(name):
+            count = min(len(self._times) + 1, _BLOCK_BYTES // max(frame.nbytes, 1) + 1)
+            self._spare[name] = [*frame.new_empty(count, *frame.shape)]
+        return self._spare[name].pop().copy_(frame)
 
     def require_room(self, frames: int) -> None:
         """Refuses so many frames if they would not fit twice, as reading them takes a copy."""
@@ -82,6 +96,7 @@ class Recorder:
         if name not in self._stacked:
             self._stacked[name] = torch.stack(self._frames[name])
             self._frames[name] = list(self._stacked[name])  # views, so that it is held once
+            self._spare.pop(name, None)
         return self._stacked[name]
 
     def labelled(self, name: str) -> "xarray.DataArray":

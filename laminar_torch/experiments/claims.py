@@ -30,6 +30,15 @@ class Check:
         value = values[self.measure]
         return self.low < value < self.high
 
+    def excess(self, values: Values) -> float:
+        """How far outside its range the measure lies, and below 0 inside it.
+
+        The unit is half of the range; for a single bound it is that bound's size, or 0.1 for 0.
+        """
+        value, ends = values[self.measure], [e for e in (self.low, self.high) if math.isfinite(e)]
+        unit = (self.high - self.low) / 2 if len(ends) == 2 else abs(sum(ends)) or 0.1
+        return max(self.low - value, value - self.high) / unit
+
     @property
     def accepted(self) -> str:
         """The range, in words."""

@@ -72,6 +72,15 @@ class Nursery:
             for make, each in zip(makers, factors.items(), strict=True)
         ]
 
+    def variants(
+        self, paper: Paper, saved: Checkpoint, each: Sequence[Mapping[str, Any]], seed: int
+    ) -> list[Callable[[], Subject]]:
+        """Models of one seed that differ in those keys. One that is built keeps its kernels."""
+        if not saved.weights or paper.developed_from:
+            return [functools.partial(Subject.of, saved, values, seed) for values in each]
+        asked = [Regrowth(ORIGIN, parameters=values, seed=seed) for values in each]
+        return [functools.partial(_subject, one, None, seed) for one in self.develop(saved, asked)]
+
     def printed(
         self, paper: Paper, saved: Checkpoint, overrides: Mapping[str, Any]
     ) -> Candidate | None:
@@ -87,7 +96,7 @@ class Nursery:
 
     def _candidate(self, make: Callable[[], Subject], *deciding: Any) -> Candidate:
         how = self.fraction, self.execution.backend, self.execution.trainer.accelerator
-        return Candidate(make, self.folder / "measured" / _digest(self.code, how, *deciding))
+        return Candidate(make, self.folder / "measured" / digest(self.code, how, *deciding))
 
     def _makers(
         self,
@@ -125,8 +134,8 @@ class Nursery:
         init = plans[0][1]
         deciding = self.code, init and (init.origin, read_training(like)[1].init_sha256)
         seeded = (development for development, _ in plans)
-        named = {f"{e.stage.name}_seed{e.seed}_{_digest(to_plain(e), deciding)}": e for e in seeded}
-        home, sources = self.folder / "ensembles" / _digest(*named), Sources()
+        named = {f"{e.stage.name}_seed{e.seed}_{digest(to_plain(e), deciding)}": e for e in seeded}
+        home, sources = self.folder / "ensembles" / digest(*named), Sources()
         home.mkdir(parents=True, exist_ok=True)
         recover(home, [self.folder / name for name in named])
 
@@ -178,5 +187,5 @@ def _subject(
     return Subject.of(grown, overrides, seed)
 
 
-def _digest(*deciding: Any) -> str:
+def digest(*deciding: Any) -> str:
     return hashlib.sha256(json.dumps(deciding).encode()).hexdigest()[:8]

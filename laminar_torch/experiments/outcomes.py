@@ -88,7 +88,7 @@ def run_experiment(
 
 def _has_printed_values(experiment: Experiment, subject: Subject) -> bool:
     """Of all that was searched. Any other model may owe something to the search."""
-    paper, keys = experiment.paper, {k for each in experiment.searches() for k in each.parameters}
+    paper, keys = experiment.paper, {k for each in experiment.searches() for k in each.keys}
     if subject.training and subject.training[0].stage.preset != "printed":
         return False
     if paper.printed not in checkpoint.shipped():

@@ -2,7 +2,8 @@
 
 import tomllib
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,22 @@ class Search(NamedTuple):
     parameters: Sequence[str] = ()  # the model's keys, and `data.KEY`; none if it chose a protocol
     presets: Sequence[str] = ()  # the checkpoints that have those values; by default all
     as_one: bool = False  # its parameters are one choice, so they are perturbed by one factor
+    # `evaluate.py search=PAPER.NAME` repeats one that has a name, and the range of each key. Keys
+    # that are joined by spaces take one value, and whole bounds give whole values.
+    name: str = ""
+    bounds: Mapping[str, Sequence[float]] = MappingProxyType({})
+    generations: int = 30
+    population: int = 12
+
+    @property
+    def choices(self) -> list[Sequence[str]]:
+        """Its keys, in groups that move together."""
+        listed = [self.parameters] if self.as_one else [[key] for key in self.parameters]
+        return [*listed, *(keys.split() for keys in self.bounds)]
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for choice in self.choices for key in choice]
 
     def names(self, experiment: str, text: str) -> bool:
         pairs = (each.partition(": ") for each in self.claims)
@@ -34,6 +51,6 @@ def declared(paper: str) -> tuple[Search, ...]:
 
 def random_factors(searches: Iterable[Search], seed: int) -> dict[str, float]:
     """One for each searched key, uniform within `PERTURBATION` of 1, whatever the others are."""
-    leads = {k: s.parameters[0] if s.as_one else k for s in searches for k in s.parameters}
+    leads = {key: choice[0] for each in searches for choice in each.choices for key in choice}
     draws = {k: np.random.default_rng((seed, zlib.crc32(leads[k].encode()))) for k in sorted(leads)}
     return {key: round(1 + PERTURBATION * each.uniform(-1, 1), 4) for key, each in draws.items()}

@@ -30,6 +30,7 @@ class RingLayer4Parameters:
     interneuron_gain: NonNegative = 0.6  # γ
     inhibition: NonNegative = 0.67  # W⁻ / W
     mutual_inhibition: NonNegative = 1.0
+    floor: NonNegative = 0.0  # eq. 4's inhibition multiplies X + floor
     subtractive: bool = False  # whether eq. 2's inhibition lacks its factor Y
     sigma: Positive = 4.0
     reach: Reach = 9  # M, which is not stated
@@ -65,7 +66,8 @@ class RingLayer6(nn.Module):
 class RingLayer4(nn.Module):
     """Excitatory cells X (eq. 4) and interneurons Y (eq. 2). `surround` is ΣW·Y.
 
-    τ dX/dt = −X + (1 − X)·(L + η⁺·X⁶) − X·ΣW⁻·Y,  and  τ dY/dt = −Y + γ·X⁶ − Y·ΣW·Y.
+    τ dX/dt = −X + (1 − X)·(L + η⁺·X⁶) − (X + floor)·ΣW⁻·Y,  and
+    τ dY/dt = −Y + γ·X⁶ − Y·ΣW·Y.
     """
 
     def __init__(self, params: RingLayer4Parameters) -> None:
@@ -76,7 +78,7 @@ class RingLayer4(nn.Module):
         params = self.params
         excitation = lgn.add(layer6, alpha=params.layer6_gain)
         cells = shunting_rate(
-            excitation, params.inhibition * surround, floor=0, speed=1 / params.tau
+            excitation, params.inhibition * surround, floor=params.floor, speed=1 / params.tau
         )
         drive, mutual = params.interneuron_gain * layer6, params.mutual_inhibition * surround
         if params.subtractive:

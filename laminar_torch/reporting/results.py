@@ -29,8 +29,7 @@ def claim_rows(outcome: Outcome, command: str) -> list[Row]:
                 "control": verdict.means(verdict.controls),
                 "status": verdict.status,
                 "fitted_by": [
-                    {"how": each.how, "parameters": list(each.parameters)}
-                    for each in verdict.fitted_by
+                    {"how": each.how, "parameters": each.keys} for each in verdict.fitted_by
                 ],
                 "mechanism": claim.mechanism.measure,
                 "control_description": claim.control.text,

@@ -1,9 +1,11 @@
 """The training images of Grossberg & Williamson (2001, Fig. 2), on a torus."""
 
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from laminar_torch.connections.profiles import gaussian
 from laminar_torch.parameters import (
@@ -52,22 +54,29 @@ class Rectangles(Source):
     brightest: NonNegative = 2.0
     stop_probability: Probability = 0.1
     rotated: bool = False  # to any angle, as in Grossberg & Seitz (2003)
+    # Above 0 there are two eyes. The second sees each rectangle up to this far to either side.
+    disparity: Annotated[int, Field(ge=0, le=4096)] = 0
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:
         height, width = self.height, self.width
-        image = np.full((height, width), self.background, np.float32)
+        images = np.full((2 if self.disparity else 1, height, width), self.background, np.float32)
         sides = random.geometric(self.stop_probability, (self.count, 2)).tolist()
         draws = random.random((self.count, 3)).tolist()
         for (tall, wide), (y, x, intensity) in zip(sides, draws, strict=True):
-            if self.rotated:
-                turned = _around(y, x, height, width) * np.exp(1j * np.pi * random.random())
-                inside = (abs(turned.imag) < tall / 2) & (abs(turned.real) < wide / 2)
-                image[inside] = intensity * self.brightest
-                continue
-            for rows in _wrapped(int(y * height), tall, height):
-                for columns in _wrapped(int(x * width), wide, width):
-                    image[rows, columns] = intensity * self.brightest
-        return image
+            angle = np.pi * random.random() if self.rotated else None
+            shifts = [0]
+            if self.disparity:
+                shifts.append(int(random.integers(-self.disparity, self.disparity + 1)))
+            for eye, shift in enumerate(shifts):
+                if angle is not None:
+                    turned = _around(y, x + shift / width, height, width) * np.exp(1j * angle)
+                    inside = (abs(turned.imag) < tall / 2) & (abs(turned.real) < wide / 2)
+                    images[eye, inside] = intensity * self.brightest
+                    continue
+                for rows in _wrapped(int(y * height), tall, height):
+                    for columns in _wrapped((int(x * width) + shift) % width, wide, width):
+                        images[eye, rows, columns] = intensity * self.brightest
+        return images if self.disparity else images[0]
 
 
 def _around(y: float, x: float, height: int, width: int) -> NDArray[np.complex128]:

@@ -126,7 +126,7 @@ def test_the_attention_model_runs_on_a_picture(cli):
 
 
 def test_the_attention_model_is_built_from_any_developed_checkpoint(tmp_path):
-    arguments = ["ckpt=layer23_printed", "generations=0", f"out={tmp_path}/own.ckpt"]
+    arguments = ["ckpt=layer23", "generations=0", f"out={tmp_path}/own.ckpt"]
     fit_attention.main(arguments)
     own, shipped = lt.load(tmp_path / "own.ckpt"), lt.load("attention")
     assert own.params == shipped.params and not own.kernels()["H"].equal(shipped.kernels()["H"])

@@ -7,23 +7,12 @@ import pytest
 import torch
 
 import laminar_torch as lt
-from laminar_torch.experiments import EXPERIMENTS
-from laminar_torch.system import plugins
 from tests.conftest import ROOT
 from tests.helpers import same_weights
 
 EXAMPLE = ROOT / "examples/own_circuit"
 RUN = "train", "--config-dir", EXAMPLE / "conf", "stage=rivals", "fraction=0.03", "reports=1"
-
-
-@pytest.fixture(autouse=True)
-def forgotten_afterwards(monkeypatch):
-    for registry in (lt.models.MODELS, lt.stimuli.SOURCES, EXPERIMENTS):
-        monkeypatch.setattr(registry, "_entries", dict(registry._entries))
-    monkeypatch.setattr(plugins, "_loaded", {})
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    yield
-    sys.modules.pop("mine", None)
+pytestmark = pytest.mark.usefixtures("forgotten_plugins")
 
 
 def plugin(old="", new=""):

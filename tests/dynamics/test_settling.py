@@ -59,3 +59,13 @@ def test_a_recorder_holds_only_the_latest_settle():
 def test_the_fewest_steps_cannot_exceed_the_most():
     with pytest.raises(ValueError, match="min_steps=6 exceeds max_steps=5"):
         StopRule(min_steps=6, max_steps=5)
+
+
+def test_a_recorder_keeps_each_frame_though_the_state_is_reused_and_read_midway():
+    recorder, state = Recorder("x"), {"x": torch.zeros(2, 3)}
+    for time in range(20):
+        recorder.record(time, state)
+        state["x"] += 1
+        if time == 6:
+            assert len(recorder["x"]) == 7
+    assert recorder["x"][:, 0, 0].tolist() == [*range(20)]

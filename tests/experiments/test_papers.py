@@ -45,7 +45,7 @@ SLOW = {
     "photos.degraded_outlines",
 }
 # They pass on the documented seeds, but not on the shipped one, as docs/results.md says.
-MISSED_AS_SHIPPED = {"correlation of the feedback", "p of a trough"}
+MISSED_AS_SHIPPED = {"p of a trough"}
 
 
 def case(name):

@@ -38,12 +38,10 @@ def test_each_searched_key_moves_its_model_but_for_switches_counts_and_zeros(nam
         return flatten(saved.parameters) | rescaled_values(saved.read_parameters(), factors)
 
     for search in SEARCHED[name]:
-        groups = [search.parameters] if search.as_one else [[key] for key in search.parameters]
-        for keys in groups:
+        for keys in search.choices:
             if settings(dict.fromkeys(keys, 1.05)) == settings(dict.fromkeys(keys, 1.0)):
                 stuck |= set(keys)
     assert stuck == {
-        "attention": {"simple.shift"},
         "columns": {"retina.off_inverts"},
         "lissom_ocular": {"data.either_eye_leads"},
         "lissom_size": {"afferent.power"},

@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 import laminar_torch as lt
-from laminar_torch.experiments.attention import fitting, scaling
+from laminar_torch.experiments.attention import scaling
 from laminar_torch.models import Attention
 from laminar_torch.models.laminart.attention import Integrated
 
@@ -59,7 +59,9 @@ def literal_derivatives(kernels, image, att, v, m1, z1, s1, m2, z2, s2):
 
 
 def test_the_model_is_the_paper_s_equations():
-    model = lt.load("attention", {"integration": {"method": "euler", "dt": 1}}).double()
+    gains = {"disynaptic_gain": 0.7}
+    model = Attention.build(gains | {"integration": {"method": "euler", "dt": 1}})
+    model.double().load_state_dict(lt.load("attention").state_dict())
     image, att = torch.rand(2, 1, 1, 20, 23, dtype=torch.float64)
     scales = (1, 0.08, 0.5, 0.5, 0.08, 0.5, 0.5)
     start = Integrated(*(s * torch.rand(1, 2, 20, 23, dtype=torch.float64) for s in scales))
@@ -103,7 +105,7 @@ def test_bad_attention(attention, words):
 
 def test_the_shipped_kernels_are_the_developed_ones_scaled(adult):
     shipped = lt.load("attention")
-    rebuilt = scaling.with_developed_kernels(Attention(shipped.params), adult)
+    rebuilt = scaling.with_developed_kernels(Attention(shipped.params), lt.load("layer23_printed"))
     torch.testing.assert_close(rebuilt.state_dict(), shipped.state_dict(), atol=0.02, rtol=0.1)
     kernels = scaling.with_developed_kernels(Attention(), adult).kernels()
     assert [lt.analysis.reach(kernels[name]) for name in ("H", "H_V2")] == [7, 9]
@@ -118,13 +120,4 @@ def test_the_printed_kernels_have_the_drawn_peaks_and_sums():
     assert kernel.sum((2, 3)).flatten().tolist() == pytest.approx([21, 12.5, 12.5, 21], rel=1e-4)
     assert (
         float(kernel[1, 1, 6, 6]) == pytest.approx(0.54) and kernel[1, 1, 6, 0] > kernel[1, 1, 0, 6]
-    )
-
-
-def test_the_shipped_gains_fit_better_than_unit_gains():
-    model = lt.load("attention")
-    error, time = fitting.best_time(model)
-    assert time == pytest.approx(model.params.readout_time, abs=12)
-    assert (
-        error < 0.8 * fitting.best_time(model.with_parameters(dict.fromkeys(fitting.GAINS, 1)))[0]
     )

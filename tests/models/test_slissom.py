@@ -26,14 +26,20 @@ def literal(model, retina, steps):
     """Eq. 6, and eq. 7 for inhibition once the scene has outlasted the settling steps."""
     mu, e, i = (dense(getattr(model, name)) for name in ("afferent", "excitatory", "inhibitory"))
     xi, eta_e, eta_i, fatigue = np.zeros((4, 121))
-    train = []
+    train, own = [], model.params
+    (g_a, k_a), (g_e, k_e), (g_i, k_i) = (
+        (each.gain, math.exp(-each.decay))
+        for each in (own.afferent, own.excitatory, own.inhibitory)
+    )
+    theta = own.spiking.threshold
     for step in range(steps):
-        xi = xi * math.exp(-3) + retina
-        train.append(2 * mu @ xi + 3.6 * e @ eta_e - 1.2 * i @ eta_i > 2 + fatigue)
-        eta_e, eta_i = eta_e * math.exp(-3) + train[-1], eta_i * math.exp(-1.5) + train[-1]
-        fatigue = fatigue * math.exp(-0.15) + train[-1]
-        if step >= 15:
-            rate = np.sum(train[-10:], 0) / 10
+        xi = xi * k_a + retina
+        afferent = np.minimum(g_a * mu @ xi, theta + own.afferent.headroom)
+        train.append(afferent + g_e * e @ eta_e - g_i * i @ eta_i > theta + fatigue)
+        eta_e, eta_i = eta_e * k_e + train[-1], eta_i * k_i + train[-1]
+        fatigue = fatigue * math.exp(-own.spiking.decay) + train[-1]
+        if step in (15, 30, 45):
+            rate = np.sum(train[-own.rate_window :], 0) / own.rate_window
             i = i + 0.1 * np.outer(rate, rate)
             i /= i.sum(1, keepdims=True)
     return np.array(train)

@@ -7,7 +7,7 @@ import torch
 import laminar_torch as lt
 from laminar_torch.errors import InputError, LaminarError
 from laminar_torch.experiments import Subject
-from laminar_torch.experiments.synchrony import contours, paper
+from laminar_torch.experiments.synchrony import contours, paper, rhythm
 from laminar_torch.models.synchrony.model import POPULATIONS, Synchrony
 from tests.helpers import assert_same_state
 
@@ -34,7 +34,7 @@ def literal(params, lgn, first, steps):
             left, right = summed(3, i, range(-9, 1), 6), summed(3, i, range(10), 6)
             change = [
                 -x6 + (1 - x6) * (drive + params.layer6.layer4_gain * past(1, i) + 7 * past(3, i)),
-                -x4 + (1 - x4) * (drive + 0.15 * past(0, i)) - x4 * 0.67 * w,
+                -x4 + (1 - x4) * (drive + 0.15 * past(0, i)) - (x4 + four.floor) * 0.67 * w,
                 -y4 + 0.6 * past(0, i) - (1 if four.subtractive else y4) * w,
                 -x2
                 + (1 - x2) * (past(1, i) + left + right)
@@ -119,9 +119,16 @@ def test_the_bipole_property_needs_the_floor():
     assert values["outward / driven"] > 0.9
 
 
-def test_sensitivity_needs_the_weaker_input():
-    values = contours.analog_coherence(Subject(lt.load("synchrony", {"lgn_gain": 1}))).values
-    assert values["least rise of real amplitude"] < 0
+def test_layer_6_is_balanced_only_with_layer_4_s_floor():
+    values = rhythm.modulation(Subject(lt.load("synchrony", {"layer4.floor": 0}))).values
+    assert values["layer 6 alone / LGN alone"] > 0.5
+
+
+@pytest.mark.parametrize("undone", [{}, {"lgn_gain": 1}, {"prefactor": True}])
+def test_layer_2_3_swings_only_with_the_weak_input_and_the_strong_kernels(undone):
+    layer23 = paper.late(paper.run(Subject(lt.load("synchrony", undone))).layer23)
+    swing = paper.mean_of(lt.analysis.amplitude, layer23)
+    assert swing < 0.02 if undone else swing > 0.1
 
 
 def test_gradients_reach_the_input():

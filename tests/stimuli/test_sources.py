@@ -135,3 +135,13 @@ def test_rotated_rectangles_have_edges_at_every_angle():
         return (across[0] & across[1]).sum() / (across[0] | across[1]).sum()
 
     assert oblique_share(Rectangles(rotated=True)) > 2 * oblique_share(Rectangles())
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+def test_the_second_eye_sees_a_rectangle_shifted_sideways_within_the_disparity(rotated):
+    shifts = set()
+    for first, second in Rectangles(count=1, rotated=rotated, disparity=2).batch(0, range(60)):
+        fitting = [shift for shift in range(-2, 3) if first.roll(shift, 1).equal(second)]
+        assert fitting
+        shifts |= {*fitting} if len(fitting) == 1 else set()
+    assert shifts == {-2, -1, 0, 1, 2}

@@ -90,7 +90,7 @@ def _sizes(*measures: str) -> list[Any]:
         NO_HORIZONTAL,
         figure=1,
         plots=["low"],
-        note="At the read-out time, the flankers have only just crossed threshold.",
+        note="The gains that let attention flow along a faint line give flankers almost no effect.",
     ),
     Claim(
         "At high contrast, the same flankers lower it.",
@@ -98,20 +98,20 @@ def _sizes(*measures: str) -> list[Any]:
         NO_SURROUND,
         figure=1,
         plots=["high"],
-        note="They do, but the size lies at the edge of the accepted range.",
+        note="With those gains, the flankers' excitation outweighs their surround.",
     ),
     Claim(
         "Layer 2/3 activity fills the spaces between the bars, at both contrasts.",
         [above("low: gap", LEAST), above("high: gap", LEAST), *_sizes("low: gap", "high: gap")],
         NO_HORIZONTAL,
         figure=1,
-        note="It does, but too strongly at low contrast; the fit trades this against Fig. 3.",
+        note="It does at high contrast. At low contrast the gap stays below threshold.",
     ),
 )
 def crossover(subject: Subject) -> Measurement:
     """A 5×2 bar, alone and between two more that are 5 pixels away, at inputs of 0.1 and 0.6."""
     model, images = subject.model, bar_images()
-    sections = cross_section(viewed(model, list(images.values())).layer23)
+    sections = cross_section(model.layer23.output(viewed(model, list(images.values())).layer23))
     values, plots = bar_values(sections), {}
     for level, pair in (("low", sections[:2]), ("high", sections[2:])):
         names = ("alone", "flanked")
@@ -136,6 +136,7 @@ def crossover(subject: Subject) -> Measurement:
         ],
         NO_SURROUND,
         figure=3,
+        note="The order is right, but the pop-out is about a seventh of the published one.",
     )
 )
 def orientation_contrast(subject: Subject) -> Measurement:
@@ -143,8 +144,8 @@ def orientation_contrast(subject: Subject) -> Measurement:
 
     The paper gives no spacing. It is 7 here, so that bars are 2 pixels apart or more.
     """
-    images = texture_images()
-    values = texture_values(viewed(subject.model, list(images.values())).layer23)
+    model, images = subject.model, texture_images()
+    values = texture_values(model.layer23.output(viewed(model, list(images.values())).layer23))
     curve = Curve("model", list(values), list(values.values()))
     data = Curve("published", list(values), [TEXTURES[name] for name in values])
     plot = Plot("surround", OUTPUT, [curve], [data])

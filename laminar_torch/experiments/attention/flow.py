@@ -38,10 +38,8 @@ def _sections(model: Any, image: Tensor, column: int) -> tuple[Tensor, Tensor, d
         SIZE, (5.5, column), INPUTS["attention_sigma"], INPUTS["attention_on_line"]
     )
     state = viewed(model, [image, image], [0 * focus, focus])
-    v1, v2 = (
-        cross_section(state.layer23),
-        cross_section(state.v2_layer23),
-    )
+    v1 = cross_section(model.layer23.output(state.layer23))
+    v2 = cross_section(model.v2_layer23.output(state.v2_layer23))
     return v1, v2, {"image": image, "attention": focus}
 
 
@@ -71,19 +69,17 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
         NO_ATTENTION,
         figure=4,
         plots=["cross_section"],
-        note="The boost is too small, and the unattended line stays below threshold.",
     ),
     Claim(
         "The enhancement flows along the line, beyond the Gaussian, and decays with distance.",
         [
             above("boost beyond the Gaussian", LEAST),
             below("far boost / near boost", 1),
-            above("unattended line / Γ", 1),
+            above("weakest on the unattended line", 0),
         ],
         NO_HORIZONTAL,
         figure=4,
         plots=["boost"],
-        note="The unattended line does not fire, so there is no grouping to flow along.",
     ),
     Claim(
         "Attention's off-surround makes a slight dip beside the focus.",
@@ -98,7 +94,6 @@ def _plots(v1: Tensor, v2: Tensor, data: Curve) -> dict[str, Plot]:
         replaced("V1's shorter horizontal connections in V2 too", _with_one_reach),
         figure=4,
         plots=["boost"],
-        note="It does so too when V2 has V1's shorter H.",
     ),
 )
 def real_contour(subject: Subject) -> Measurement:
@@ -115,7 +110,7 @@ def real_contour(subject: Subject) -> Measurement:
     values = {
         "boost at the focus": boost[0],
         "plateau": v1[1, 30:40].mean(),
-        "unattended line / Γ": ratio(v1[0, 12:40].min(), subject.model.layer23.params.threshold),
+        "weakest on the unattended line": v1[0, 12:40].min(),
         "boost beyond the Gaussian": beyond,
         "far boost / near boost": ratio(boost[BEYOND + 10 : BEYOND + 20].mean(), beyond),
         "depth of the dip": max(boost[i + 1 : 16].max() - boost[i] for i in range(1, 9)),
@@ -140,7 +135,6 @@ DASHES = PUBLISHED["illusory_contour"]
         NO_HORIZONTAL,
         figure=5,
         plots=["cross_section"],
-        note="The gaps are bridged below threshold, and the dashes are too weak.",
     ),
     Claim(
         "Attention flows along that illusory contour, well beyond the Gaussian.",
@@ -151,8 +145,7 @@ DASHES = PUBLISHED["illusory_contour"]
         ],
         NO_HORIZONTAL,
         figure=5,
-        note="Above z of about 0.3, eq. 20 makes horizontal input inhibitory, so attention lowers "
-        "the line.",
+        note="Attention raises the first dash by a tenth of the published amount, and no other.",
     ),
 )
 def illusory_contour(subject: Subject) -> Measurement:

@@ -17,13 +17,14 @@ PAPER = Paper(
     "attention",
     "Raizada & Grossberg (2001)",
     "attention",
-    developed_from=("layer23", with_developed_kernels),
+    developed_from=("layer23_printed", with_developed_kernels),
     printed="attention_printed",
     searches=declared("attention"),
 )
 INPUTS = PUBLISHED["inputs"]
 LEVEL = math.pi / 2
-OUTPUT = "layer 2/3 activity"
+# The captions call all that is non-zero above threshold, so the figures show F(z) and not z.
+OUTPUT = "layer 2/3 activity above Γ"
 
 NO_HORIZONTAL = cut("H", "H_V2", text="horizontal connections (H) cut in both areas")
 NO_SURROUND = cut("W_plus", text="layer 6-to-4 inhibition (W⁺) cut")

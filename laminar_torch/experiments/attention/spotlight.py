@@ -96,8 +96,6 @@ PEAKS = (INPUTS["attention_on_line"], INPUTS["attention_on_grating"])
         "Attention alone never fires layer 2/3.",
         [below(f"highest z / Γ at a peak of {peak}", 1) for peak in reversed(PEAKS)],
         cut("W_plus", "T_plus", text="both balancing inhibitions (W⁺ and T⁺) cut"),
-        note="It holds for weak attention. Stronger attention passes Γ, while eq. 16 keeps the "
-        "off-surround near 0.",
     )
 )
 def attention_alone(subject: Subject) -> Measurement:

@@ -191,15 +191,13 @@ _SEGREGATED = [below("correlation of ON and OFF weights", -0.1), above("share of
         _SEGREGATED,
         _SAME_POLARITY,
         figure=7,
-        note="ON weights grow no subfield of their own: the OFF cells, which came first, keep the "
-        "cell.",
     ),
     Claim(
         "Both even and odd symmetric cells develop.",
         [*_SEGREGATED, above("even share", 0.2), above("odd share", 0.2)],
         _SAME_POLARITY,
         figure=7,
-        note="With no ON subfield, every cell is even about its OFF one.",
+        note="Every cell is even: it answers to edges of both signs, so both flanks grow.",
     ),
 )
 def on_and_off(subject: Subject) -> Measurement:

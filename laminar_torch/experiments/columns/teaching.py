@@ -57,6 +57,7 @@ def compared(model: Any, routes: dict[str, str]) -> tuple[dict[str, Any], dict[s
         ABLATED,
         figure=4,
         plots=["fields"],
+        note="They match, but one seed lies just above the published value's band.",
     ),
     Claim(
         "80% of layer 4's cells have the same peak orientation as the subplate cell below.",
@@ -105,13 +106,14 @@ def random_start(subject: Subject) -> Measurement:
         ABLATED,
         plots=["fields", "orientation", "eyes"],
         also=[PEAK, EYES],
-        note="They match more closely than the paper's do.",
+        note="They match, but one seed lies just above the published value's band.",
     ),
     Claim(
         "Layer 6's feedback to the LGN matches the subplate's, with a correlation of 0.96.",
         _correlated("correlation of the feedback", PUBLISHED["layer6"]["feedback_correlation"]),
         ABLATED,
         plots=["feedback"],
+        note="It matches, but one seed lies just below the published value's band.",
     ),
 )
 def layer6(subject: Subject) -> Measurement:

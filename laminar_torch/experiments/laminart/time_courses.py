@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from laminar_torch.dynamics import Recorder
 from laminar_torch.experiments.claims import Claim, above, below
 from laminar_torch.experiments.controls import Sham, cut, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Plot
@@ -36,17 +37,10 @@ def _record(
 ) -> tuple[Any, Any, Any]:
     """Times, then layers 4 and 2/3 as (time, contrast, row, column), for horizontal cells."""
     images = torch.stack([contrast * FIGURE.image for contrast in contrasts])
-    images, integration = images.to(model.like), model.params.integration
-    # Step by step, since a recorder would send the whole settle down the slower torch path.
-    states = [model(images, steps=1)]
-    while len(states) < integration.steps(time):
-        states.append(model(images, steps=1, initial=states[-1]))
-    courses = []
-    for name in ("layer4", "layer23"):
-        frames = [getattr(state, name) for state in states]
-        course = by_edge(model, torch.stack([0 * frames[0], *frames]))
-        courses.append(course[:, :, level(model)].numpy())
-    return np.arange(len(states) + 1) * integration.dt, courses[0], courses[1]
+    recorder = Recorder("layer4", "layer23")
+    model(images.to(model.like), steps=model.steps_in(time), recorder=recorder)
+    layer4, layer23 = (by_edge(model, recorder[n])[:, :, level(model)] for n in recorder.names)
+    return recorder.times.numpy(), layer4.numpy(), layer23.numpy()
 
 
 def _by_contrast(times: Any, courses: Any, label: str, threshold: float | None = None) -> Plot:

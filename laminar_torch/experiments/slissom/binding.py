@@ -92,25 +92,23 @@ def two_objects(subject: Subject) -> Measurement:
     _rotation(
         "With three objects, activity rotates between them.",
         plots=["activity", "raster"],
-        note="In some scenes, two of the three fire together.",
     ),
     _rotation(
         "That needs the lateral excitation, which binds each object.",
         NO_EXCITATION,
         BOUND,
-        note="Without it each object still fires together; the objects only merge.",
+        note="Without it the objects merge, but each is still bound loosely by its common input.",
     ),
     _rotation(
         "It needs the self-organized map.",
         UNLEARNED,
         figure=None,
-        note="The first weights segment as well, at the same excitatory radius.",
     ),
     _rotation(
         "It needs inhibition to adapt during the scene.",
         FIXED_AND_RANDOM,
         figure=None,
-        note="Frozen random inhibition segments as well.",
+        note="Frozen random inhibition segments most scenes too.",
     ),
     Claim(
         "Only a 5×5 area over each object responds.",
@@ -129,7 +127,7 @@ def three_objects(subject: Subject) -> Measurement:
 @PAPER.experiment(
     _rotation(
         "So it does with four objects.",
-        note="In most scenes, two of the four fire together.",
+        note="In about a third of the scenes, two of the four overlap in time.",
     )
 )
 def four_objects(subject: Subject) -> Measurement:
@@ -143,6 +141,8 @@ def four_objects(subject: Subject) -> Measurement:
         [below("steps until apart", 100), above("between, first window", 0)],
         NO_INHIBITION,
         figure=16,
+        note="The raster shows it. But a cycle lasts about 65 steps, so a window of 30 holds no "
+        "rise and fall to correlate.",
     )
 )
 def onset(subject: Subject) -> Measurement:
@@ -167,7 +167,6 @@ def onset(subject: Subject) -> Measurement:
         "Segmentation needs that adaptation to be fast.",
         [above("segmented, as set", 0.9), below("segmented, at 0.001", 0.5)],
         FROZEN,
-        note="A hundredth of the rate does nearly as well.",
     ),
     Claim(
         "That adaptation is what makes an area oscillate.",
@@ -197,7 +196,7 @@ def adaptation(subject: Subject) -> Measurement:
     _rotation(
         "Ours: objects of unequal size are segmented too.",
         figure=None,
-        note="The large square silences the small one, and with no rival it has no rhythm.",
+        note="They take turns, but the large square often fires as a travelling wave.",
     )
 )
 def unequal_objects(subject: Subject) -> Measurement:
@@ -209,7 +208,7 @@ def unequal_objects(subject: Subject) -> Measurement:
     _rotation(
         "Ours: two objects that touch are told apart.",
         figure=None,
-        note="The two ends take turns, but nothing in the input marks the border between them.",
+        note="The two ends mostly take turns, but nothing in the input marks their border.",
     )
 )
 def touching_objects(subject: Subject) -> Measurement:

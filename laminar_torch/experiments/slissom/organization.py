@@ -20,6 +20,7 @@ from laminar_torch.experiments.subject import Subject
         UNTRAINED,
         figure=15,
         also=["field radius"],
+        note="At the border, the outer two rows of cells have nearly the same fields, and swap.",
     )
 )
 def ordered_map(subject: Subject) -> Measurement:

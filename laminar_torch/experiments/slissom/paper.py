@@ -79,7 +79,7 @@ def scores(shown: Shown) -> dict[str, float]:
         zip(shown.areas, shown.spikes[:, SKIPPED:], strict=True)
     ):
         firing = [spikes[:, area & spikes.any(0)] for area in areas]
-        within = np.mean([analysis.synchrony(each) if each.shape[1] > 1 else 0 for each in firing])
+        bound = [analysis.synchrony(each) if each.shape[1] > 1 else 0 for each in firing]
         activity = shown.activity(scene)[SKIPPED:]
         between = analysis.synchrony(activity) if len(areas) > 1 else np.nan
         outside = 1 - activity.sum() / spikes.sum()
@@ -88,8 +88,9 @@ def scores(shown: Shown) -> dict[str, float]:
             for each in itertools.combinations(range(len(areas)), 2)
         ]
         worst = max(pairs, default=np.nan)
-        segmented = within > WITHIN and between < BETWEEN and worst < 0
-        rows.append((within, between, worst, segmented, outside))
+        # Every object, since a mean would let a small one's few cells hide a large one's disorder.
+        segmented = min(bound) > WITHIN and between < BETWEEN and worst < 0
+        rows.append((np.mean(bound), between, worst, segmented, outside))
     names = (
         "within",
         "between",

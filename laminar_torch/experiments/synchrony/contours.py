@@ -61,8 +61,6 @@ def _level(course: Tensor) -> Tensor:
         WITHOUT_BIPOLES,
         figure=6,
         plots=["jitter"],
-        note="They lessen it only slightly, as they reach layer 4's interneurons through a "
-        "saturated layer 6.",
     ),
 )
 def real_contour(subject: Subject) -> Measurement:
@@ -106,7 +104,6 @@ def real_contour(subject: Subject) -> Measurement:
         UNCOUPLED,
         figure=6,
         plots=["traces"],
-        note="They are in step, but the oscillation is only a ripple.",
     ),
     Claim(
         "Without bipoles the gap's activity fades, while its flanks still synchronize.",
@@ -117,6 +114,7 @@ def real_contour(subject: Subject) -> Measurement:
         sham("the bipole connections left in"),
         figure=6,
         plots=["profile"],
+        note="The gap fades, but the flanks' phase then shifts steadily with distance from it.",
     ),
 )
 def illusory_contour(subject: Subject) -> Measurement:
@@ -144,13 +142,11 @@ def illusory_contour(subject: Subject) -> Measurement:
         "amplitude in the gap": mean_of(analysis.amplitude, ending[..., inside]),
         "flanks' synchrony, no bipoles": synchrony(late(plain.layer4)[..., outside]),
     }
-    ripple = whole.layer23 - ending.mean(1, keepdim=True)
-    ripple /= ending.std(1, keepdim=True).clamp(min=FLAT)
-    groups = {"flanks": ripple[..., outside], "gap": ripple[..., inside]}
+    groups = {"flanks": whole.layer23[..., outside], "gap": whole.layer23[..., inside]}
     curves = [Curve(k, torch.arange(len(each)) + 1, each) for k, each in levels.items()]
     plots: dict[str, Exhibit] = {
         "profile": Plot("cell", "mean output", curves),
-        "traces": whole.traces("layer 2/3, in each cell's own SD", groups, end=True),
+        "traces": whole.traces("layer 2/3", groups, ms=300, end=True),
     }
     return Measurement(values, plots)
 
@@ -199,7 +195,6 @@ _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")
         _NO_DRIVE,
         figure=7,
         plots=["amplitude"],
-        note="The ripple there is so small that its growth is below the floor for an oscillation.",
     ),
     Claim(
         "The mean activity of both contours follows the input too.",
@@ -212,13 +207,10 @@ _NO_DRIVE = cut("layer4_to_layer23", text="layer 4's input to layer 2/3 cut")
 def analog_coherence(subject: Subject) -> Measurement:
     """Inputs from 0.5 to 10, each from ten random starts, over the last quarter of the run."""
     model, inside = subject.model, gap(subject.model)
-    start = model.random_start(seeds(subject))
-
-    def ending(strength: float, cells: list[int]) -> Tensor:
-        lgn = model.contour(strength, cells).expand(STARTS, -1, -1, -1)
-        return late(late(simulate(model, lgn, start).layer23))
-
-    real, illusory = (torch.stack([ending(s, cells) for s in STRENGTHS]) for cells in ([], inside))
+    contours = torch.stack([model.contour(s, cells) for cells in ([], inside) for s in STRENGTHS])
+    start = model.random_start([*seeds(subject)] * len(contours))
+    endings = late(late(simulate(model, contours.repeat_interleave(STARTS, 0), start).layer23))
+    real, illusory = endings.unflatten(0, (2, len(STRENGTHS), STARTS))
     values, curves = {}, dict[str, list[Curve]](amplitude=[], mean=[])
     for kind, courses in (("real", real), ("illusory", illusory[..., inside])):
         measured = {

@@ -57,6 +57,7 @@ CYCLE = 20  # ms, of a gamma rhythm
         UNCOUPLED,
         figure=3,
         plots=["jitter"],
+        note="They do, but a cycle is so short that uncoupled cells are within 2 ms at first too.",
     ),
     Claim(
         "That jitter then grows a little, from about 1 ms to 2.",
@@ -128,8 +129,7 @@ def _until_in_step(windows: list[float]) -> float:
         [above("synchrony in the second cycle", IN_STEP)],
         UNCOUPLED,
         also=["ms until synchrony"],
-        note="Random phases take many cycles. The paper's random levels decay together, and so "
-        "start in phase.",
+        note="It does on seven seeds of ten. On the others, synchrony takes 110 to 190 ms.",
     ),
 )
 def random_phases(subject: Subject) -> Measurement:
@@ -168,15 +168,15 @@ def delays(subject: Subject) -> Measurement:
     return Measurement(values, {"frequency": plot})
 
 
-def _layer4_under(model: Any, lgn: float, layer6: Tensor) -> float:
-    """The mean of layer 4's middle cell, while layer 6 is held at a pattern."""
+def _layer4_under(model: Any, lgn: Tensor, layer6: Tensor) -> list[float]:
+    """The mean of layer 4's middle cell in each sample, while layer 6 is held at a pattern."""
 
     def hold(module: Any, inputs: Any, rate: Any) -> Any:
-        return rate._replace(drive=layer6.expand_as(rate.drive) * rate.decay)
+        return rate._replace(drive=layer6 * rate.decay)
 
     with model.layer6.register_forward_hook(hold):
-        result = simulate(model, model.contour(lgn)[None])
-    return float(late(result.layer4)[..., model.params.size // 2].mean())
+        result = simulate(model, lgn)
+    return late(result.layer4)[..., model.params.size // 2].mean(1).tolist()
 
 
 @PAPER.experiment(
@@ -194,18 +194,16 @@ def _layer4_under(model: Any, lgn: float, layer6: Tensor) -> float:
         ],
         cut("layer4_inhibition", text="layer 4's inhibition cut"),
         figure=4,
-        note="The interneurons' mutual inhibition caps their sum, so the surround is weak.",
     ),
 )
 def modulation(subject: Subject) -> Measurement:
     """Layer 6 is held at its ceiling: at one cell, or at all of the others."""
     model = subject.model.with_parameters({"duration": subject.model.params.duration / 2})
-    surround, lgn = model.contour(1, [model.params.size // 2]), model.params.input
-    conditions = {
-        "LGN alone": _layer4_under(model, lgn, 0 * surround),
-        "layer 6 alone": _layer4_under(model, 0, 1 - surround),
-        "LGN and surround": _layer4_under(model, lgn, surround),
-    }
+    surround, lgn = model.contour(1, [model.params.size // 2]), model.contour()
+    levels = _layer4_under(
+        model, torch.stack([lgn, 0 * lgn, lgn]), torch.stack([0 * lgn, 1 - surround, surround])
+    )
+    conditions = dict(zip(("LGN alone", "layer 6 alone", "LGN and surround"), levels, strict=True))
     driven, alone, surrounded = conditions.values()
     values = {
         "layer 6 alone / LGN alone": ratio(alone, driven),
@@ -227,11 +225,12 @@ def modulation(subject: Subject) -> Measurement:
         UNCOUPLED,
         figure=5,
         also=["frequency, Hz"],
-        note="They synchronize, but slowly, on a rhythm of about 4 Hz.",
+        note="With no input, layer 2/3 falls silent. The floor that gives the bipole property also "
+        "ends a grouping that has no inducer.",
     )
 )
 def no_input(subject: Subject) -> Measurement:
-    """Layer 2/3, for three times as long, since this rhythm is slow. The paper's start puts even
+    """Layer 2/3, for three times as long, since its rhythm is slow. The paper's start puts even
     uncoupled cells nearly in step, so the ring must also synchronize from random phases. Fast is
     within one gamma cycle, as for the whole ring.
     """

@@ -28,7 +28,8 @@ def spike(
     age: Any,
 ) -> None:
     """Fills `spikes`, and advances the arrays after it in place."""
-    gain_a, gain_e, gain_i, kept_a, kept_e, kept_i, kept_s, threshold, scene_rate = constants
+    gain_a, gain_e, gain_i, kept_a, kept_e, kept_i, kept_s = constants[:7]
+    ceiling, threshold, scene_rate = constants[7:]
     (afferent, a_top, a_left), (excitatory, e_top, e_left), (_, i_top, i_left) = fields
     rows, columns = retina.shape[2:]
     for sample in range(len(retina)):
@@ -45,7 +46,8 @@ def spike(
             _leak(drive, fresh, kept_a)
             for y, x in np.ndindex(rows, columns):
                 excitation = _weighted(excitatory[y, x, 0], e_top[y], e_left[x], eta_e)
-                margin = gain_a * drive[y, x] + gain_e * excitation - threshold - own[y, x]
+                total = min(gain_a * drive[y, x], ceiling) + gain_e * excitation
+                margin = total - threshold - own[y, x]
                 if margin > 0:  # only then can inhibition matter
                     weights = inhibition[sample, y, x, 0]
                     fired[y, x] = margin > gain_i * _weighted(weights, i_top[y], i_left[x], eta_i)
@@ -57,7 +59,7 @@ def spike(
                 for y in range(rows):
                     for x in range(columns):
                         window[ago, y, x] = newer[y, x]
-            if age[sample] >= settling_steps and scene_rate > 0:
+            if age[sample] > 0 and age[sample] % settling_steps == 0 and scene_rate > 0:
                 rate = window.sum(0) / np.float32(len(window))
                 for y, x in np.ndindex(rows, columns):
                     if rate[y, x] > 0:

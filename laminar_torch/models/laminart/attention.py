@@ -35,12 +35,13 @@ class AttentionParameters:
     v2_layer23: layers.ShuntingLayer23Parameters = layers.ShuntingLayer23Parameters(
         diameter=19.0, inhibition_gain=0.625
     )
+    disynaptic_gain: NonNegative = 1.0  # scales T⁺ in both areas
     v1_to_v2_layer4: NonNegative = 5.0  # V₁₂⁴
     v2_to_v1: NonNegative = 1.0  # V₂₁
     attention_to_layer6: NonNegative = 1.0
     attention_to_layer23: NonNegative = 3.0  # a_excit
     attention_to_interneurons: NonNegative = 0.5  # a_inhib
-    readout_time: Positive = 240.0  # when the paper's figures are read; it does not say
+    readout_time: Positive = 1000.0  # when the paper's figures are read; it does not say
     # The interneurons are 200 times as fast as layer 2/3, which explicit methods cannot bear.
     integration: Integration = Integration("exponential_euler", 4.0)
     stop: StopRule = StopRule(tolerance=1e-5, max_steps=500)
@@ -178,14 +179,15 @@ class Attention(OrientedCircuit):
         for area, layer23 in (("", self.layer23), ("v2_", self.v2_layer23)):
             m, z, s = (cells[area + name] for name in Integrated._fields[1:4])
             horizontal = layer23.lateral(layer23.output(z), boundary)
+            to_interneurons = horizontal + params.attention_to_interneurons * attention
             rates += [
                 self.layer4_interneurons(m, cells[area + "layer6"], boundary),
                 layer23(
-                    cells[area + "layer4"], horizontal + params.attention_to_layer23 * attention, s
+                    cells[area + "layer4"],
+                    horizontal + params.attention_to_layer23 * attention,
+                    params.disynaptic_gain * s,
                 ),
-                self.layer23_interneurons(
-                    s, horizontal + params.attention_to_interneurons * attention
-                ),
+                self.layer23_interneurons(s, to_interneurons),
             ]
         return Integrated(*rates)
 
@@ -204,7 +206,7 @@ class Attention(OrientedCircuit):
             "H_V2": v2.params.kernel_gain * v2.horizontal.central_kernel(),
             "W_plus": layer4.params.kernel_gain * layer4.inhibition.central_kernel(),
             "W_minus": interneurons.params.kernel_gain * interneurons.inhibition.central_kernel(),
-            "T_plus": v1.params.inhibition_gain * t_plus,
+            "T_plus": self.params.disynaptic_gain * v1.params.inhibition_gain * t_plus,
             "T_minus": t_minus,
         }
         return {name: kernel.detach().clone() for name, kernel in kernels.items()}

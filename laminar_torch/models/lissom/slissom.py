@@ -34,7 +34,8 @@ class Synapses:
 @parameters
 class AfferentSynapses(Synapses):
     bias: NonNegative = 1.0  # of the first weights, to the 3×3 receptors below their cell
-    noise: NonNegative = 0.65  # uniform within ± this, on every first weight
+    noise: NonNegative = 0.65  # uniform from 0 to this, on every first weight
+    headroom: NonNegative | None = 10.2  # how far above θ their sum can reach; eq. 6 has no limit
     root: bool = True  # eq. 7 prints the sum of squares without its root
 
 
@@ -45,7 +46,7 @@ class ExcitatorySynapses(Synapses):
 
 @parameters
 class InhibitorySynapses(Synapses):
-    scene_rate: NonNegative = 0.1  # α_i at every step that follows the settling steps
+    scene_rate: NonNegative = 0.1  # α_i in a scene, once in every `settling_steps`
 
 
 @parameters
@@ -53,12 +54,12 @@ class SlissomParameters:
     """The chapter gives no gain, decay or threshold, nor α_a and α_E."""
 
     size: Annotated[int, Field(ge=3, le=128)] = 11  # of the retina and of the cortex
-    afferent: AfferentSynapses = AfferentSynapses(gain=2.0, decay=3.0, rate=0.01)
-    excitatory: ExcitatorySynapses = ExcitatorySynapses(gain=3.6, decay=3.0, rate=0.01)
-    inhibitory: InhibitorySynapses = InhibitorySynapses(gain=1.2, decay=1.5, rate=0.001)
-    spiking: SpikingCellParameters = SpikingCellParameters()
+    afferent: AfferentSynapses = AfferentSynapses(gain=1200.0, decay=3.0, rate=0.0101)
+    excitatory: ExcitatorySynapses = ExcitatorySynapses(gain=29.8, decay=5.0, rate=0.0008)
+    inhibitory: InhibitorySynapses = InhibitorySynapses(gain=10.9, decay=3.15, rate=0.001)
+    spiking: SpikingCellParameters = SpikingCellParameters(threshold=1550.0, decay=0.0167)
     settling_steps: Count = 15
-    rate_window: Annotated[Count, Field(le=1000)] = 10  # the steps that a firing rate averages
+    rate_window: Annotated[Count, Field(le=1000)] = 24  # the steps that a firing rate averages
 
 
 class _Integrators(NamedTuple):
@@ -91,8 +92,9 @@ class SlissomState(NamedTuple):
 class Slissom(HebbianMap):
     """σ = γ_a·Σξμ + γ_e·ΣηE − γ_i·ΣηI, on leaky sums of spikes (eq. 6).
 
-    Once a scene has outlasted the settling steps, inhibition learns at every step (eq. 7). Those
-    weights belong to the state, so the model stays as it was. A receptor at 1 spikes at every step.
+    In a scene that outlasts the settling steps, inhibition learns once in each further such span
+    (eq. 7). Those weights belong to the state, so the model stays as it was. A receptor at 1 spikes
+    at every step.
     """
 
     name = "slissom"
@@ -115,7 +117,7 @@ class Slissom(HebbianMap):
     def initialise(self, seed: int) -> None:
         first, *seeds = np.random.SeedSequence(seed).generate_state(3).tolist()
         field, (dy, dx) = self.afferent, self.afferent.offsets()
-        noise = np.random.default_rng(first).uniform(-1, 1, field.weight.shape)
+        noise = np.random.default_rng(first).uniform(0, 1, field.weight.shape)
         values = self.params.afferent.noise * torch.from_numpy(noise)
         values += self.params.afferent.bias * (dy.abs().maximum(dx.abs()) <= 1)
         field.weight.copy_(values.to(field.weight).clamp(min=WEAKEST) * field.window())
@@ -161,7 +163,7 @@ class Slissom(HebbianMap):
         params = self.params
         afferent_trace = leaky_sum(now.afferent_trace, retina, params.afferent.decay)
         inhibition = (self.inhibitory.patches(now.inhibitory_trace) * now.inhibition).sum((3, 4, 5))
-        total = params.afferent.gain * self.afferent(afferent_trace)
+        total = (params.afferent.gain * self.afferent(afferent_trace)).clamp(max=self._ceiling)
         total = total.add(self.excitatory(now.excitatory_trace), alpha=params.excitatory.gain)
         total = total.sub(inhibition[:, None], alpha=params.inhibitory.gain)
         spikes, fatigue = self.spiking(total, now.fatigue)
@@ -177,9 +179,16 @@ class Slissom(HebbianMap):
             now.age + 1,
         )
 
+    @property
+    def _ceiling(self) -> float:
+        """Of the afferent sum. Under it, a small object drives its cells as hard as a large one."""
+        headroom = self.params.afferent.headroom
+        return math.inf if headroom is None else self.spiking.params.threshold + headroom
+
     def _adapted(self, weights: Tensor, rate: Tensor, age: Tensor) -> Tensor:
         """Eq. 7 for each sample. Each sum is kept as it was, so a scaled pathway stays scaled."""
-        alpha = self.params.inhibitory.scene_rate * (age >= self.params.settling_steps)
+        span = self.params.settling_steps
+        alpha = self.params.inhibitory.scene_rate * ((age > 0) & (age % span == 0))
         post = (alpha[:, None, None] * rate[:, 0])[..., None, None, None]
         grown = weights + post * self.inhibitory.patches(rate) * (weights > 0)
         before, after = (each.sum((3, 4, 5), keepdim=True) for each in (weights, grown))
@@ -198,7 +207,7 @@ class Slissom(HebbianMap):
         synapses = [getattr(params, name) for name in PROJECTIONS]
         gains = [each.gain for each in synapses]
         kept = [math.exp(-each.decay) for each in (*synapses, self.spiking.params)]
-        limits = self.spiking.params.threshold, params.inhibitory.scene_rate
+        limits = self._ceiling, self.spiking.params.threshold, params.inhibitory.scene_rate
         state = [each.detach().numpy().copy() for each in start]
         spikes = np.zeros((len(drive), steps, *drive.shape[2:]), np.float32)
         constants = np.array([*gains, *kept, *limits], np.float32)
