@@ -4,7 +4,7 @@ ifndef OUT
 OUT := runs/layer23/$(shell date +%Y-%m-%d_%H-%M-%S)
 endif
 
-.PHONY: run test test-full lint benchmark benchmark-gpu setup
+.PHONY: run test test-full lint docs benchmark benchmark-gpu setup
 
 run: setup
 	$(BIN)/python train.py stage=layer23 "out=$(OUT)"
@@ -28,6 +28,10 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/manual
+	@echo "The manual: build/manual/index.html"
 
 benchmark: setup
 	$(BIN)/python benchmarks/stages.py

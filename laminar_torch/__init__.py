@@ -1,6 +1,8 @@
 """Laminar models of visual cortex that grow their own wiring by local learning laws."""
 
+from importlib import import_module
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
 from laminar_torch import (
     analysis,
@@ -28,6 +30,17 @@ from laminar_torch.errors import (
 from laminar_torch.models.ensemble import Ensemble
 from laminar_torch.stimuli import read_image
 
+if TYPE_CHECKING:
+    from laminar_torch import plot
+else:
+
+    def __getattr__(name: str) -> Any:
+        """`lt.plot` is imported on its first use, since it needs Matplotlib."""
+        if name == "plot":
+            return import_module("laminar_torch.plot")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
 __version__ = version("laminar-torch")
 
 __all__ = [
@@ -51,6 +64,7 @@ __all__ = [
     "load_sweep",
     "models",
     "optim",
+    "plot",
     "read_image",
     "save",
     "stimuli",

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class LaminarError(Exception):
-    """The commands print these without a traceback."""
+    """The base of this package's errors. The commands print one as a line, with no traceback."""
 
 
 class InputError(LaminarError, ValueError):

@@ -30,7 +30,11 @@ _CHECKS = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False)
 
 @dataclass_transform(frozen_default=True)
 def parameters(cls: type[T]) -> type[T]:
-    """Makes `cls` a frozen dataclass that checks its values against their annotations."""
+    """Makes a class a frozen dataclass that checks its values against their annotations.
+
+    This module has annotations for the usual ranges: `Positive`, `NonNegative`, `Probability`
+    (above 0, and up to 1), `Count` (a whole number from 1) and `Whole` (from 0).
+    """
     return cast(type[T], pydantic.dataclasses.dataclass(cls, frozen=True, config=_CHECKS))
 
 

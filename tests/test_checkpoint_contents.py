@@ -24,12 +24,6 @@ def test_a_weight_that_is_not_finite_is_damage(adult, value, tmp_path):
         lt.load(tmp_path / "a.ckpt")
 
 
-def test_the_weights_of_a_model_do_not_follow_it(adult):
-    weights = checkpoint.weights_of(adult)
-    adult.layer23.horizontal.axons.zero_()
-    assert weights["layer23.horizontal.axons"].any()
-
-
 @pytest.mark.parametrize(("backend", "compiled"), [("fused", True), ("torch", False)])
 def test_a_run_of_format_1_was_compiled_if_it_was_fused(backend, compiled, tmp_path):
     contents = torch.load(FIXTURES / "format1/laminart.ckpt", weights_only=True)

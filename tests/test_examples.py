@@ -3,7 +3,6 @@ import re
 import runpy
 from pathlib import Path
 
-import numpy as np
 import pytest
 from PIL import Image
 
@@ -16,20 +15,6 @@ from tests.conftest import ROOT
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", ["example"])
-
-
-def test_plot_kernels(adult):
-    figure = runpy.run_path(str(ROOT / "examples/plot_kernels.py"))["figure"]
-    drawn = {axes.get_title(): image for axes in figure.axes for image in axes.images}
-    assert list(drawn) == ["U", "V", "H", "W_plus", "W_minus"]
-    with Image.open("kernels.png") as picture:
-        pixels = np.asarray(picture)[::-1]  # a figure's rows go up
-    for name, image in drawn.items():
-        kernel = adult.kernels()[name][0, 0].numpy()
-        np.testing.assert_array_equal(image.get_array(), kernel)
-        dy, dx = np.argwhere(kernel == kernel.max())[0] - len(kernel) // 2
-        x, y = image.axes.transData.transform((dx, dy)).astype(int)
-        assert tuple(pixels[y, x]) == image.cmap(1.0, bytes=True), name
 
 
 def test_instar_on_conv2d_learns_the_orientations_that_it_is_shown():

@@ -13,7 +13,8 @@ from scipy.io import savemat
 import laminar_torch as lt
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"]
+PAGES += sorted(ROOT.glob("docs/*.md"))
 COMMANDS = {
     line: None
     for page in PAGES
@@ -48,10 +49,8 @@ def users_files(cli, monkeypatch):
 
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_command_is_accepted(line, cli, users_files, monkeypatch):
-    for name in (
-        "train_job.claim",
-        *(f"{n}.output_folder" for n in ("experiments", "pictures", "bsds", "studies", "lab")),
-    ):
+    modes = "experiments", "pictures", "bsds", "studies", "lab", "search"
+    for name in ("train_job.claim", *(f"{each}.output_folder" for each in modes)):
         monkeypatch.setattr(f"laminar_torch.cli.{name}", begin)
     _, script, *arguments = shlex.split(line, comments=True)
     if "binocular.ckpt" in line:

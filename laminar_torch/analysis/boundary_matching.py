@@ -52,7 +52,11 @@ def boundary_counts(
 
 
 def boundary_scores(counts: Sequence[Array]) -> BoundaryScores:
-    """From each picture's `boundary_counts`."""
+    """Scores a set of pictures, from each one's `boundary_counts`, as Arbeláez et al. (2011) do.
+
+    It gives `ods`, the best F at one threshold for all pictures; `ois`, F at each picture's best;
+    `ap`, the area under the curve; and `precision` and `recall` by threshold.
+    """
     if len({np.shape(each) for each in counts}) != 1 or np.shape(counts[0])[1:] != (4,):
         raise InputError("expected a list of each picture's counts, all of shape (thresholds, 4)")
     every = np.stack(counts)

@@ -27,7 +27,11 @@ def settle_on_gap(model: Circuit, contrast: float = 1.0) -> Any:
 
 
 def gap_response(model: Circuit, contrast: float = 1.0) -> GapResponse:
-    """Reads the cells nearest to horizontal at the figure's three places."""
+    """Tests the bipole property on Fig. 7 of Grossberg & Williamson (2001).
+
+    It gives the activity of three horizontal cells of layer 2/3: on a real `edge`, in the `gap`
+    between two aligned edges, and beside a single edge (`one_sided`).
+    """
     layer23 = settle_on_gap(model, contrast).layer23[0]
     horizontal = layer23[len(layer23) // 2]
     return GapResponse(*(float(horizontal[cell]) for cell in gap_figure()[1:]))

@@ -8,7 +8,10 @@ from laminar_torch.connections.profiles import across_axis, distances
 
 
 def reach(kernel: Tensor, share_of_peak: float = 0.01) -> float:
-    """The distance, in cells, of the farthest weight above `share_of_peak` of the largest."""
+    """The distance, in cells, of the farthest weight above `share_of_peak` of the largest.
+
+    The kernel is [target, source, dy, dx].
+    """
     check_kernel(kernel)
     strong = (kernel > share_of_peak * kernel.max()).cpu()
     return float((distances(kernel.shape[-1] // 2) * strong).max())
@@ -23,7 +26,7 @@ def mean_distance(kernel: Tensor) -> float:
 
 
 def iso_orientation_share(kernel: Tensor) -> float:
-    """The share of all weight that joins cells of the same orientation."""
+    """The share of a [target, source, dy, dx] kernel's weight that joins like orientations."""
     check_kernel(kernel)
     return _ratio(kernel.diagonal().sum(), kernel.sum())
 

@@ -14,9 +14,11 @@ from laminar_torch.errors import InputError
 
 
 class Pinwheels(NamedTuple):
-    """(n, 2) places as (row, column), and (n,) signs.
+    """The points of a map round which every orientation is found.
 
-    The sign is +1 where the preference turns the same way as a walk round the pinwheel.
+    Args:
+        places: (n, 2), as (row, column).
+        signs: (n,), with +1 where the preference turns the same way as a walk round the point.
     """
 
     places: Tensor

@@ -33,24 +33,29 @@ def with_orientation_key(picture: Tensor, at_least: int = 288) -> Tensor:
     return keyed(enlarged(picture, at_least), orientation_hues(torch.arange(8) * math.pi / 8).T)
 
 
+def spread_evenly(side: int, count: int) -> list[int]:
+    """The middles of `count` equal parts of a side."""
+    return [int((i + 0.5) * side / count) for i in range(count)]
+
+
 def sample_cells(shape: tuple[int, ...], count: int) -> list[tuple[int, int]]:
     """A count × count grid of cells, spread evenly over a sheet."""
-    rows, columns = ([int((i + 0.5) * side / count) for i in range(count)] for side in shape)
+    rows, columns = (spread_evenly(side, count) for side in shape)
     return [(row, column) for row in rows for column in columns]
 
 
-def fields_picture(field: LocalField, count: int = 6, dead: Tensor | None = None) -> Tensor:
-    """The weights of `sample_cells`, each scaled to its own peak, its channels side by side.
-
-    The cells that the (H, W) mask `dead` marks are red.
-    """
-    return windows_picture(_sampled(field, count, dead))
+def fields_picture(field: LocalField, count: int = 6) -> Tensor:
+    """The weights of `sample_cells`, each scaled to its own peak, its channels side by side."""
+    return windows_picture(_sampled(field, count, None))
 
 
 def fields_picture_with_scale(
     field: LocalField, count: int = 6, dead: Tensor | None = None
 ) -> Tensor:
-    """`fields_picture`, above the least and the greatest of its tiles' peaks."""
+    """`fields_picture`, above the least and the greatest of its tiles' peaks.
+
+    The cells that the (H, W) mask `dead` marks are red.
+    """
     windows = _sampled(field, count, dead)
     low, high = finite_range(windows.amax((2, 3, 4)))
     return captioned(enlarged(windows_picture(windows), 200), f"white: {low:.2g} to {high:.2g}")

@@ -30,7 +30,12 @@ class Tuning(NamedTuple):
 
 
 class OrientationMap(NamedTuple):
-    """The phase, halved, and the amplitude of each cell's cos 2θ tuning; both (H, W)."""
+    """Each cell's orientation tuning, as two (H, W) tensors.
+
+    Args:
+        preference: The best orientation, in radians clockwise from vertical, from 0 to π.
+        selectivity: The amplitude of the tuning's cos 2θ term, in the units of the response.
+    """
 
     preference: Tensor
     selectivity: Tensor
@@ -44,9 +49,16 @@ def orientation_tuning(
     angles: int = 16,
     phases: int = 8,
 ) -> Tuning:
-    """Responses to full-field gratings from 0 to 1, each at the cell's best phase.
+    """Measures the responses to full-field gratings from 0 to 1, each at the cell's best phase.
 
-    A model's own `probe`, and its `probe_shape` or `input_shape`, are used if it has them.
+    Args:
+        model: A circuit, or any function from (B, C, h, w) images to (B, H, W) responses.
+        shape: The (h, w) or (C, h, w) of an image. A circuit with a fixed retina knows its own.
+        period: The gratings' period, in pixels.
+        angles, phases: How many of each are shown.
+
+    Returns:
+        A named tuple of the angles in radians, as `values`, and the (angle, H, W) `responses`.
     """
     if angles < 3 or phases < 1:
         raise InputError("expected at least 3 angles and 1 phase")
@@ -62,9 +74,10 @@ def orientation_tuning(
 def bar_tuning(
     model: Responder, shape: Shape | None = None, *, width: float = 1.0, angles: int = 8
 ) -> Tuning:
-    """Responses to endless bars of profile exp(−d² / width²), each at the cell's best place.
+    """Measures as `orientation_tuning` does, with endless bars at each cell's best place.
 
-    Bars through one place would make any field that lies off that place look tuned.
+    A bar's profile is exp(−d² / width²), in pixels. Bars through one place would make any field
+    that lies off that place look tuned.
     """
     if angles < 3 or not width > 0:
         raise InputError("expected at least 3 angles and a width above 0")
@@ -96,7 +109,15 @@ def orientation_index(tuning: Tuning) -> Tensor:
 def orientation_map(
     model: Responder, shape: Shape | None = None, **protocol: Any
 ) -> OrientationMap:
-    """The map of a model's `orientation_tuning`, which takes the `protocol`."""
+    """Measures a model's `OrientationMap` with gratings, as optical imaging does.
+
+    `model`, `shape` and the keywords of `protocol` are those of `orientation_tuning`.
+
+    Example:
+        >>> found = lt.analysis.orientation_map(lt.load("lissom_orientation"))
+        >>> found.preference.shape
+        torch.Size([48, 48])
+    """
     values, responses = orientation_tuning(model, shape, **protocol)
     return orientation_map_from(responses, values)
 
@@ -145,7 +166,11 @@ def size_tuning(
     shape: Shape | None = None,
     widths: Sequence[float] = (0.75, 1, 1.5, 2, 3, 4, 6, 8),
 ) -> Tuning:
-    """Responses to round Gaussian spots of one Euclidean length, each at the cell's best place."""
+    """Measures the responses to round Gaussian spots, each at the cell's best place.
+
+    The spots have `widths` in pixels, and one Euclidean length. It gives those widths as `values`,
+    and the (width, H, W) `responses`.
+    """
     size, responses = _shape(model, shape), []
     y, x = (torch.arange(side, dtype=torch.float32) for side in size[1:])
     for width in widths:
@@ -171,7 +196,10 @@ class ReceptiveFields(NamedTuple):
 
 
 def receptive_fields(model: Responder, shape: Shape | None = None) -> ReceptiveFields:
-    """From the responses to single bright pixels, above the response to none."""
+    """Maps each cell's field with single bright pixels, above its response to none.
+
+    It gives the `centres` as (H, W, 2) in (row, column), and the (H, W) r.m.s. `radii`, in pixels.
+    """
     size = _shape(model, shape)
     rest, moments = _respond(model, torch.zeros(1, *size)), torch.zeros(())
     for y in range(size[1]):

@@ -87,9 +87,9 @@ def keyed(picture: Tensor, colours: Tensor) -> Tensor:
     return torch.cat([picture, functional.pad(key, (2, 0), value=1)], 2)
 
 
-def with_activity_key(picture: Tensor, orientations: int, at_least: int = 192) -> Tensor:
+def with_activity_key(picture: Tensor, orientations: int) -> Tensor:
     """An `activity_picture` or a `segment_picture`, enlarged, beside the key to its hues."""
-    return keyed(enlarged(picture, at_least), orientation_colours(orientations))
+    return keyed(enlarged(picture, 192), orientation_colours(orientations))
 
 
 def enlarged(picture: Tensor, at_least: int) -> Tensor:

@@ -8,7 +8,7 @@ from PIL import Image
 from torch import Tensor, nn
 
 from laminar_torch.analysis.ridges import boundaries, thin_boundaries
-from laminar_torch.dynamics.stopping import populations
+from laminar_torch.dynamics.stopping import sheets_of
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.stimuli.decoding import pillow_samples
 from laminar_torch.stimuli.luminance import planes
@@ -22,7 +22,7 @@ def read_layer(model: Any, state: Any, name: str) -> Tensor:
 
     "simple_boundaries" are those of the simple cells, before any grouping.
     """
-    sheets = {key: value for key, value in populations(state).items() if value.dim() == 4}
+    sheets = sheets_of(state)
     if (source := _OUTLINED.get(name, "")) in sheets:
         return (thin_boundaries if model.broad_ridges else boundaries)(sheets[source])[:, None]
     if name not in sheets:
@@ -31,10 +31,14 @@ def read_layer(model: Any, state: Any, name: str) -> Tensor:
 
 
 class Readout(nn.Module):
-    """Images in and one tensor out, so it fits `nn.Sequential` and torchvision's `Compose`.
+    """A model as a module from images to one tensor, for `nn.Sequential` or `Compose`.
 
     It takes (…, C, H, W), as floats in [0, 1] or as 8-bit integers, or a PIL image. It gives a
     `layer`'s (…, K, H, W) activity after `steps`, or (…, 1, H, W) "boundaries".
+
+    Example:
+        >>> lt.analysis.Readout(lt.load("layer23"), "boundaries")(torch.rand(1, 16, 16)).shape
+        torch.Size([1, 16, 16])
     """
 
     def __init__(self, model: Any, layer: str = "layer23", steps: int | None = None) -> None:

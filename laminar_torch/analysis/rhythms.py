@@ -21,8 +21,15 @@ _PEAK_PROMINENCE = 0.2  # of a trace's range over its second half
 
 
 class Jitter(NamedTuple):
-    times: Tensor  # of each peak of the mean trace
-    spread: Tensor  # the standard deviation, over cells, of their nearest peaks' times
+    """How far apart cells peak, with a value for each cycle, in the units of `dt`.
+
+    Args:
+        times: The time of each peak of the mean trace.
+        spread: The standard deviation, over cells, of the times of their nearest peaks.
+    """
+
+    times: Tensor
+    spread: Tensor
 
 
 class CrossCorrelation(NamedTuple):
@@ -33,11 +40,6 @@ class CrossCorrelation(NamedTuple):
 def amplitude(traces: Any) -> float:
     """The mean cell's range, from trough to peak."""
     return float(np.ptp(_cells(traces), axis=0).mean())
-
-
-def has_phase(traces: Any, floor: float | None = None) -> Tensor:
-    """Whether each cell both rises and falls."""
-    return torch.from_numpy(_turns(_cells(traces), floor)).view(np.shape(traces)[1:])
 
 
 def frequency(traces: Any, dt: float = 1.0, floor: float | None = None) -> float:
@@ -63,7 +65,7 @@ def phases(traces: Any, floor: float | None = None) -> Tensor:
 
 
 def phase_locking(traces: Any, floor: float | None = None) -> float:
-    """The mean pair's |⟨exp iΔφ⟩|: 1 for a constant difference of phase, whatever it is."""
+    """The mean pair's phase locking: 1 for any constant difference of phase, 0 if unrelated."""
     turns = np.nan_to_num(np.exp(1j * phases(_cells(traces), floor).numpy()))
     return _mean_pair(np.abs(turns.conj().T @ turns) / len(turns))
 

@@ -15,9 +15,10 @@ _SHARE = 0.005
 
 @torch.no_grad()
 def contour_salience(model: Any, images: Tensor) -> Tensor:
-    """(B,), for (B, C, H, W) images: layer 2/3's mean over its most active 0.5% of places.
+    """How strongly each of (B, C, H, W) images holds one long contour, as (B,).
 
-    It is told nothing of where a contour lies. In a two-alternative choice, the larger wins.
+    It is layer 2/3's mean over its most active 0.5% of places, and is told nothing of where a
+    contour lies. In a two-alternative choice, the larger wins.
     """
     if not isinstance(images, Tensor) or images.dim() != 4:
         raise InputError("expected images as a tensor of (B, C, H, W); for one, pass image[None]")

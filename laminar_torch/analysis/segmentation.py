@@ -15,9 +15,17 @@ TOGETHER = 0.1
 
 
 class Segmentation(NamedTuple):
-    labels: Tensor  # (h, w) on the retina: 0 where it is dark, and 1, 2, … for the objects
-    cell_labels: Tensor  # (H, W), the same numbers on the cortex
-    spikes: Tensor  # (time, H, W)
+    """The objects that `segment` finds.
+
+    Args:
+        labels: (h, w) on the retina: 0 where it is dark, and 1, 2, … for the objects.
+        cell_labels: (H, W), with the same numbers on the cortex.
+        spikes: (time, H, W), as 0 or 1.
+    """
+
+    labels: Tensor
+    cell_labels: Tensor
+    spikes: Tensor
 
 
 def synchronous_groups(traces: Any, together: float = TOGETHER) -> Tensor:

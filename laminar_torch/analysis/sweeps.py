@@ -24,7 +24,14 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Any) -> Estimate:
-    """From the finite ones among independent values, such as one for each seed."""
+    """The `mean` of independent values, such as one for each seed, with its 95% interval.
+
+    It also gives `low` and `high` by Student's t, `sd` and `n`. NaN is left out.
+
+    Example:
+        >>> lt.analysis.estimate([1.0, 2.0, 3.0]).mean
+        2.0
+    """
     from scipy.special import stdtrit
 
     known = np.asarray(values, float).ravel()
@@ -38,9 +45,10 @@ def estimate(values: Any) -> Estimate:
 
 
 def load_sweep(folder: str | Path) -> Any:
-    """An `xarray.Dataset` with an axis for each swept key, and a variable for each measure.
+    """Gives the results in a sweep's folder, as an `xarray.Dataset`.
 
-    `status` and `folder` are variables too. A job that did not finish measures NaN.
+    It has an axis for each swept key, and a variable for each measure. `status` and `folder` are
+    variables too. A job that did not finish measures NaN.
     """
     import xarray
 

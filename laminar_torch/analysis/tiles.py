@@ -51,12 +51,12 @@ def settle_in_tiles(
     margin: int | None = None,
     progress: Callable[[list[Any]], Iterable[Any]] = iter,
 ) -> dict[str, Tensor]:
-    """Each named layer's (channel, H, W) activity on a (C, H, W) image, after `steps` steps.
+    """Settles on one large (C, H, W) image piece by piece, so that memory stays bounded.
 
-    "boundaries" may be named too. By default the steps are those of the model's `viewing_time`,
-    and `margin` is its `tile_margin`. Tiles overlap by twice that, and all run for the same time,
-    so they meet without seams, unless the model reaches further.
-    `progress` may wrap the list of work, as `tqdm` does.
+    It gives each named layer's (channel, H, W) activity, and "boundaries" may be named too. By
+    default the `steps` are those of the model's `viewing_time`. Tiles overlap by twice the
+    `margin`, in pixels, and all run for the same time. So they meet without seams, unless the model
+    reaches further. `progress` may wrap the list of work, as `tqdm` does.
     """
     if image.dim() != 3:
         raise InputError(f"expected an image of shape (C, height, width), got {tuple(image.shape)}")

@@ -24,6 +24,7 @@ from laminar_torch.parameters import flatten, from_plain, overridden, to_plain
 from laminar_torch.system.files import atomic_write
 from laminar_torch.system.home import with_home, without_home
 from laminar_torch.system.memory import is_out_of_memory
+from laminar_torch.system.outputs import LAST
 from laminar_torch.system.resources import PRETRAINED
 
 log = logging.getLogger(__name__)
@@ -38,16 +39,25 @@ PathOrName = str | os.PathLike[str]
 
 
 class Checkpoint(NamedTuple):
-    """The contents of a checkpoint file. `training` is None unless a run wrote it."""
+    """The contents of a checkpoint file, as `read` gives them.
+
+    Args:
+        path: Its file.
+        model: The model's name in `MODELS`.
+        parameters: Every parameter, as nested dicts.
+        weights: The `state_dict`.
+        training: What a run stored, or None if no run wrote it.
+        interventions: Those that hold in the model, by name.
+        origin: Its shipped name, or its file's whole path. It is empty for one made in memory.
+    """
 
     path: Path
     model: str
     parameters: dict[str, Any]
     weights: dict[str, Tensor]
     training: dict[str, Any] | None
-    # Those that hold in the model. Its parameters and weights are stored as they are without them.
     interventions: Mapping[str, dict[str, Any]] = MappingProxyType({})
-    origin: str = ""  # its shipped name, or its file's whole path; empty for one made in memory
+    origin: str = ""
 
     @property
     def caveat(self) -> str | None:
@@ -128,9 +138,17 @@ class Checkpoint(NamedTuple):
 def load(
     source: PathOrName, overrides: Mapping[str, Any] | None = None, *, backend: Backend = "auto"
 ) -> Circuit:
-    """The model in a checkpoint file, or a shipped one by name.
+    """Gives the model in a checkpoint, on the CPU.
 
-    `overrides` changes parameters, by nested or dotted keys: `{"layer23.threshold": 0.2}`.
+    Args:
+        source: A file, a run's folder, or one of the names that `checkpoint.shipped` lists.
+        overrides: Other values of its parameters, by nested or dotted keys.
+        backend: `auto`, `torch` or `fused`.
+
+    Example:
+        >>> model = lt.load("layer23", {"layer23.threshold": 0.2})
+        >>> model.params.layer23.threshold
+        0.2
     """
     check_backend(backend)
     saved = read(source)
@@ -144,7 +162,15 @@ def load(
 
 
 def save(model: Circuit, path: PathOrName, training: dict[str, Any] | None = None) -> None:
-    """Writes a checkpoint atomically."""
+    """Writes a model's parameters, weights and interventions to a checkpoint file.
+
+    An older file at `path` is replaced only once the new one is whole. `training` is for runs.
+
+    Example:
+        >>> lt.save(lt.models.Laminart.build({"orientations": 4}), "newborn.ckpt")
+        >>> lt.load("newborn.ckpt").params.orientations
+        4
+    """
     if "name" not in vars(type(model)):
         kind = type(model).__name__
         raise InputError(f"a saved {kind} would load as another class; give {kind} its own name")
@@ -174,18 +200,14 @@ def of(model: Circuit, training: dict[str, Any] | None = None) -> Checkpoint:
 
 def compress(path: PathOrName) -> None:
     """Deflates a checkpoint in place. Pruned weights shrink a lot, and it loads as before."""
+    path = Path(path).expanduser()
     with (
-        atomic_write(Path(path)) as file,
+        atomic_write(path) as file,
         zipfile.ZipFile(path) as plain,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as packed,
     ):
         for name in plain.namelist():
             packed.writestr(name, plain.read(name))
-
-
-def weights_of(model: Circuit) -> dict[str, Tensor]:
-    """A copy of a model's `state_dict`, on the CPU."""
-    return {name: value.to("cpu", copy=True) for name, value in model.state_dict().items()}
 
 
 def shipped() -> list[str]:
@@ -214,7 +236,7 @@ def shipped_name(source: PathOrName) -> str | None:
         if name != source:
             raise unknown("shipped checkpoint", name, shipped())
         return None
-    if name == source and (Path(name).is_file() or Path(name, "last.ckpt").is_file()):
+    if name == source and (Path(name).is_file() or Path(name, LAST).is_file()):
         raise InputError(
             f"{name} is both yours, in this folder, and a shipped checkpoint; write ./{name} for "
             f"yours, or {SHIPPED}{name}"
@@ -227,7 +249,7 @@ def locate(source: PathOrName) -> Path:
     if name := shipped_name(source):
         return PRETRAINED / f"{_chained().get(name, name)}.ckpt"
     path = Path(source).expanduser()
-    path = path / "last.ckpt" if path.is_dir() else path
+    path = path / LAST if path.is_dir() else path
     if path.is_file():
         return path
     if source == path.stem:
@@ -238,7 +260,7 @@ def locate(source: PathOrName) -> Path:
 def locate_each(source: PathOrName) -> list[Path]:
     """As `locate`, but a folder that is no run, such as a run's snapshots, stands for all in it."""
     path = Path(source).expanduser()
-    is_plain = not (shipped_name(source) or (path / "last.ckpt").exists())
+    is_plain = not (shipped_name(source) or (path / LAST).exists())
     return (is_plain and sorted(path.glob("[!.]*.ckpt"))) or [locate(source)]
 
 

@@ -31,9 +31,14 @@ def provenance(saved: Checkpoint) -> dict[str, Any]:
 
 
 def load_history(run: PathOrName) -> Any:
-    """An `xarray.Dataset` of a run's measures over `images`. Its attributes say what the run is.
+    """Gives what a run measured as it developed, as an `xarray.Dataset` over `images`.
 
-    Two more coordinates are `phase`, and `age`, which also counts the images of its forebears.
+    Two more coordinates are `phase`, and `age`, which also counts the images of its forebears. The
+    attributes say what the run is.
+
+    Example:
+        >>> lt.load_history("layer23").attrs["status"]
+        'finished'
     """
     import xarray
 

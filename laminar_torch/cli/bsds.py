@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from laminar_torch import analysis, checkpoint
 from laminar_torch.cli.evaluate_request import EvaluateRequest
+from laminar_torch.cli.pictures import DEFAULT_CHECKPOINT
 from laminar_torch.errors import CheckpointError
 from laminar_torch.experiments import Curve, Plot
 from laminar_torch.experiments.photos.detectors import (
@@ -20,8 +21,8 @@ from laminar_torch.experiments.photos.detectors import (
     counts,
     paired_gains,
 )
+from laminar_torch.reporting.exhibit_numbers import plot_numbers
 from laminar_torch.reporting.plots import draw
-from laminar_torch.reporting.tables import plot_numbers
 from laminar_torch.stimuli.bsds import read_bsds
 from laminar_torch.stimuli.degradations import degraded
 from laminar_torch.system.outputs import Outputs
@@ -34,7 +35,7 @@ log = logging.getLogger(__name__)
 @torch.no_grad()
 def evaluate_bsds(request: EvaluateRequest) -> dict[str, float]:
     """Scores the baselines, the model's ablations and the model, all through one scorer."""
-    model = checkpoint.load(request.ckpt or "shipped:photos", request.model)
+    model = checkpoint.load(request.ckpt or DEFAULT_CHECKPOINT, request.model)
     if not hasattr(model, "front_end"):
         raise CheckpointError(f"bsds= cannot score {model.name!r}; give a ckpt= of stage=photos")
     model.to(choose_device(request.trainer, suited=True)).backend = request.backend

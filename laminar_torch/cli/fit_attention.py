@@ -9,7 +9,7 @@ from typing import Any
 from laminar_torch import checkpoint
 from laminar_torch.cli.command import Command
 from laminar_torch.errors import CheckpointError, InputError
-from laminar_torch.experiments.attention import with_developed_kernels
+from laminar_torch.experiments.attention.scaling import with_developed_kernels
 from laminar_torch.experiments.fitting import Candidate, Problem
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.models import Attention, Laminart

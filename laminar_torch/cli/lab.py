@@ -17,7 +17,7 @@ from laminar_torch.lab.protocols import chosen_protocols
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting.lab import LAB_FILES, Session, write_lab
 from laminar_torch.system.home import without_home
-from laminar_torch.system.outputs import Outputs
+from laminar_torch.system.outputs import LAST, Outputs
 from laminar_torch.training.devices import place
 from laminar_torch.training.folder import output_folder
 
@@ -74,9 +74,9 @@ def _checkpoints(request: EvaluateRequest) -> dict[str, Checkpoint]:
     for source in map(str, sources):
         files = checkpoint.locate_each(source)
         snapshots = files[0].parent / "snapshots"
-        if Path(source).expanduser().is_dir() and files[0].name != "last.ckpt":
+        if Path(source).expanduser().is_dir() and files[0].name != LAST:
             own = _by_age({each.stem: each for each in files})
-        elif request.snapshots and files[0].name == "last.ckpt" and snapshots.is_dir():
+        elif request.snapshots and files[0].name == LAST and snapshots.is_dir():
             own = _by_age({each.stem: each for each in [*snapshots.glob("[!.]*.ckpt"), *files]})
         elif request.snapshots:
             own = _embedded(checkpoint.read(source), source)

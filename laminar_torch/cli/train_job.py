@@ -26,7 +26,7 @@ from laminar_torch.reporting import REPORT_FILES
 from laminar_torch.reporting.summary import metrics
 from laminar_torch.system.files import write_text
 from laminar_torch.system.home import without_home
-from laminar_torch.system.outputs import Outputs
+from laminar_torch.system.outputs import LAST, Outputs
 from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Execution, TrainerOptions
 from laminar_torch.training.curriculum import Sources
@@ -120,7 +120,7 @@ class TrainJob:
             board = shlex.quote(str(self.out / "tensorboard"))
             log.info("Watch it with: tensorboard --logdir %s", board)
             # With its checkpoint first, a folder that counts as taken can always be resumed.
-            run.save(self.out / "last.ckpt")
+            run.save(self.out / LAST)
             if not (self.out / "config.yaml").exists():  # the user may have edited it since
                 write_text(self.out / "config.yaml", self._whole_config())
             yield self.out
@@ -136,7 +136,7 @@ class TrainJob:
 
     def conclude(self) -> Measures | None:
         """Says how it ended. Gives a finished run's metrics, with those of its experiments."""
-        run, last = self.run, self.out / "last.ckpt"
+        run, last = self.run, self.out / LAST
         if not run.finished:
             command = command_line("train", [f"resume={last}", *self._to_repeat()])
             log.info("Stopped at image %d. Continue with: %s", run.record.images, command)
@@ -173,7 +173,7 @@ class TrainJob:
         return evaluate_experiments(
             EvaluateRequest(
                 experiment=self.experiments,
-                ckpt=str(self.out / "last.ckpt"),
+                ckpt=str(self.out / LAST),
                 out=str(self.out / "report"),
                 backend=self.request.execution.backend,
                 trainer=trainer,

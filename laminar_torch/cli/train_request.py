@@ -10,6 +10,7 @@ from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.parameters import Location, flatten, from_plain, parameters, to_plain
 from laminar_torch.stimuli.rearing import REARING_KEYS
+from laminar_torch.system.outputs import LAST
 from laminar_torch.system.resources import PRETRAINED
 from laminar_torch.training.config import Development, Execution
 from laminar_torch.training.record import read_training
@@ -73,7 +74,7 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
 
     # Only a run of the user's own is meant, if there is one of that name.
     own = Path(ends.resume)
-    saved = checkpoint.read(own if own.is_file() or (own / "last.ckpt").is_file() else ends.resume)
+    saved = checkpoint.read(own if own.is_file() or (own / LAST).is_file() else ends.resume)
     development, record = read_training(saved)
     if saved.path.is_relative_to(PRETRAINED) and record.images >= max(record.phase_ends.values()):
         raise InputError(
@@ -81,7 +82,7 @@ def read_request(config: dict[str, Any], given: list[str]) -> TrainRequest:
             "the path, or start from it with init="
         )
     _check_unchanged(config, given, development, saved)
-    if out is None and saved.path.name == "last.ckpt":
+    if out is None and saved.path.name == LAST:
         out = saved.path.parent
     return TrainRequest(development, execution, out, ends.experiment, saved)
 

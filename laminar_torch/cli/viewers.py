@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from laminar_torch import analysis
 from laminar_torch.cli.evaluate_request import EvaluateRequest
-from laminar_torch.dynamics.stopping import populations
+from laminar_torch.dynamics.stopping import sheets_of
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.reporting.boundaries import write_boundary_picture, write_overlay
 from laminar_torch.reporting.objects import write_object_picture
@@ -60,8 +60,7 @@ def _objects(model: Any, steps: int, image: Tensor, picture: BinaryIO) -> dict[s
 
 
 def _chosen_layers(model: Any, asked: list[str] | str) -> list[str]:
-    state = populations(model(torch.zeros(1, 1, 1, 1).to(model.like), steps=1))
-    known = [name for name, value in state.items() if value.dim() == 4]
+    known = list(sheets_of(model(torch.zeros(1, 1, 1, 1).to(model.like), steps=1)))
     if asked == "all":
         return known
     layers = [asked] if isinstance(asked, str) else asked

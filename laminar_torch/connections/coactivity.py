@@ -15,10 +15,14 @@ Layout = Literal["shared", "grouped", "dilated", "delayed", "incoming", "outgoin
 
 
 class Coactivity(NamedTuple):
-    """Means over images and positions (Grossberg & Williamson 2001, eq. 40).
+    """What a learning law is shown: mean activities over images and positions, at each weight.
 
-    For each weight: `product` is ⟨pre · post⟩, `pre` is ⟨pre⟩ and `post` is ⟨post⟩. All three
-    broadcast against the kernel.
+    All broadcast against the weights (Grossberg & Williamson 2001, eq. 40).
+
+    Args:
+        product: The mean of pre · post.
+        pre, post: The means of the source's and of the target's activity.
+        layout: How the weights are arranged, such as `shared` or `incoming`.
     """
 
     product: Tensor
@@ -28,11 +32,16 @@ class Coactivity(NamedTuple):
 
 
 class Activities(NamedTuple):
-    """What per-cell weights learn from: a field's input, and its targets' activity."""
+    """What per-cell weights learn from. It is far smaller than their `Coactivity`.
+
+    Args:
+        pre, post: A field's (B, C, h, w) input, and its targets' (B, T, H, W) activity.
+        field: The connection, which its `statistics` fills in.
+    """
 
     pre: Tensor
     post: Tensor
-    field: Any = None  # the connection; a model fills it in
+    field: Any = None
 
 
 def joined(observed: list[Activities]) -> Activities | None:
@@ -74,7 +83,10 @@ def padded_coactivity(
 
 
 def conv2d_coactivity(conv: nn.Conv2d, pre: Tensor, post: Tensor) -> Coactivity:
-    """The coactivity at any `nn.Conv2d`, with its own padding, stride, dilation and groups."""
+    """The `Coactivity` at any `nn.Conv2d`, from its input `pre` and its targets' activity `post`.
+
+    It follows the convolution's own padding, stride, dilation and groups.
+    """
     if pre.dim() != 4 or pre.shape[1] != conv.in_channels:
         raise InputError(
             f"expected pre of shape (batch, {conv.in_channels}, height, width), "

@@ -17,15 +17,14 @@ _DEFINING = frozenset({"wiring", "sums", "means", "padded", "patches", "products
 
 
 class Connection(nn.Module):
-    """Weights from a (B, C, h, w) sheet to a (B, T, H, W) one.
-
-    A subclass gives its `wiring`, and defines its sums and its coactivity in torch. On the tuned
-    path an operator stands in for those definitions.
+    """The base of the connections: weights from a (B, C, h, w) sheet to a (B, T, H, W) one.
 
     The weights may have a leading axis of members. The batch is then that many equal parts, and
     each goes through its own member.
     """
 
+    # A subclass gives its `wiring`, and defines its `sums` and its `means` in torch. On the tuned
+    # path an operator stands in for those definitions.
     weight: Tensor
 
     def forward(
@@ -81,7 +80,7 @@ class Connection(nn.Module):
         return self.coactivity(pre, post, boundary)
 
     def scaled(self, factor: float) -> AbstractContextManager[None]:
-        """Within `with connection.scaled(0.5):`, it is that much as strong."""
+        """Within `with connection.scaled(0.5):`, its signal is multiplied by that."""
         return scaled_weight(self.weight, factor)
 
     def wiring(self, source: Tensor, boundary: Boundary) -> Wiring:

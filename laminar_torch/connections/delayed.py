@@ -11,12 +11,12 @@ from laminar_torch.errors import InputError
 
 
 class DelayedKernel(Kernel):
-    """Σ weight(offset) · source(place + offset, t − `synaptic` − `axonal` · |offset|), on a torus.
+    """A `Kernel` on a torus, whose taps are delayed by their distance.
 
-    It is given a [target, source, dy, dx] of odd sides; a ring has one row. It takes a (B, time,
-    source, H, W) past of `self.line`, or a sheet that has always been as it is now. If not
-    `coupled`, each cell reads its own past instead of its neighbours', through the same weights
-    and delays.
+    A tap d cells away is `synaptic` + `axonal` · d late, in the model time of which a step lasts
+    `dt`. A call takes a (B, time, source, H, W) past of its `DelayLine`, `line`, or a sheet that
+    has always been as it is now. A ring has one row. If it is not `coupled`, each cell reads its
+    own past in place of its neighbours', through the same weights and delays.
     """
 
     weight: Tensor  # [target, delay × source, dy, dx]

@@ -23,13 +23,25 @@ _LARGEST_RADIUS = 10_000
 
 
 class LocalField(Connection):
-    """Each cell of a `target` sheet weighs the cells of a `source` sheet within `radius` of it.
+    """Weights that each cell has for itself, from the source cells within `radius` of it.
 
-    The sheets cover the same area, but for `margin` cells on each side of the source, and `radius`
-    is in source cells. `weight[y, x, channel]` is the square window of target (y, x), whose corner
-    is source (`top[y]`, `left[x]`). With several `target_channels`, each one's rows follow those of
-    the last. Weights start at 0; see `initialise`. Past the source's edge a field is clipped, or it
-    wraps round.
+    `weight[y, x, channel]` is the square window of target (y, x), whose corner is source (`top[y]`,
+    `left[x]`). With several `target_channels`, each one's rows follow those of the last. Weights
+    start at 0, until `initialise` draws them.
+
+    Args:
+        source, target: The two sheets' (height, width). They cover the same area.
+        radius: A field's reach, in source cells.
+        channels, target_channels: The channels of the two sheets.
+        shape: `disc` or `square`.
+        edge: Whether a field is cut off at the source's edge (`clip`), or goes round (`wrap`).
+        margin: The cells by which the source reaches beyond that area on each side.
+
+    Example:
+        >>> field = lt.connections.LocalField((12, 12), (24, 24), radius=3)
+        >>> field.initialise(seed=0)
+        >>> field(torch.ones(1, 1, 12, 12)).shape
+        torch.Size([1, 1, 24, 24])
     """
 
     top: Tensor
@@ -242,8 +254,11 @@ class LocalField(Connection):
         """The number of live connections."""
         return sum(int(self.sheets()[:, rows].count_nonzero()) for rows in self.bands())
 
+    def _ends(self) -> tuple[str, ...]:
+        return f"{self.channels}×{self.source}", f"{self.target_channels}×{self.target}"
+
     def extra_repr(self) -> str:
-        sheets = f"{self.channels}×{self.source} to {self.target_channels}×{self.target}"
+        sheets = " to ".join(self._ends())
         return f"{sheets}, radius={self.radius:g}, {self.shape}, {self.edge}, margin={self.margin}"
 
 

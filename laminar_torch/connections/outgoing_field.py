@@ -44,6 +44,9 @@ class OutgoingField(LocalField):
     def lesson(self, seen: Activities) -> Lesson:
         return Lesson(self.incoming, self.weight, self.top, self.left, seen.post, seen.pre)
 
+    def _ends(self) -> tuple[str, ...]:
+        return super()._ends()[::-1]
+
     def kernel_at(self, row: int, column: int) -> Tensor:
         """What the cell there sends, with (dy, dx) from it to each receiver."""
         return super().kernel_at(row, column).transpose(-4, -3)

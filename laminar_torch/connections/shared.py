@@ -20,10 +20,18 @@ _WIDE_ON_A_GPU = 4096
 
 
 class Kernel(Connection):
-    """`weight[t, s, dy, dx]` weighs channel s at (dy, dx) from a target of channel t.
+    """One kernel that every position shares, as in a convolution.
 
-    A `plastic` one is a parameter, and is saved. The source sheet reaches `margin` cells beyond the
-    target sheet on each side.
+    Args:
+        weight: `weight[t, s, dy, dx]` weighs channel s at (dy, dx) from a target of channel t. Its
+            sides are odd.
+        plastic: Whether it is a parameter, which a law may train and a checkpoint saves.
+        margin: The cells by which the source sheet reaches beyond the target on each side.
+
+    Example:
+        >>> blur = lt.connections.Kernel(torch.ones(1, 1, 3, 3))
+        >>> blur(torch.ones(1, 1, 5, 5), "wrap").unique()
+        tensor([9.])
     """
 
     window: Tensor  # the taps that learn
@@ -92,14 +100,17 @@ class Kernel(Connection):
 
 
 class FixedKernel(Kernel):
-    """A kernel that follows from the parameters, so it is neither learned nor saved."""
+    """A `Kernel` that follows from the parameters, so it is neither learned nor saved."""
 
     def __init__(self, weight: Tensor, *, margin: int = 0) -> None:
         super().__init__(weight, margin=margin)
 
 
 class SharedKernel(Kernel):
-    """A plastic kernel within a disc, from a sheet's channels to as many. It starts at zero."""
+    """A plastic `Kernel` within a disc of `diameter` cells, which starts at zero.
+
+    It joins a sheet's `channels` to as many.
+    """
 
     def __init__(self, channels: int, diameter: float = 1.0, *, margin: int = 0) -> None:
         window = disc(diameter)
@@ -110,7 +121,10 @@ class SharedKernel(Kernel):
 
 
 class GrownKernel(SharedKernel):
-    """Axons U that carry synapses V (`weight`): H = U·V (Grossberg & Williamson 2001, eq. 27)."""
+    """A `SharedKernel` that is the product of `axons` U and their synapses V, which are `weight`.
+
+    H = U·V is eq. 27 of Grossberg & Williamson (2001).
+    """
 
     def __init__(self, channels: int, diameter: float, *, margin: int = 0) -> None:
         super().__init__(channels, diameter, margin=margin)

@@ -9,7 +9,7 @@ from laminar_torch.fused.wiring import Wiring
 
 
 class WideKernel(Kernel):
-    """A `Kernel` that is applied by Fourier transform."""
+    """A `Kernel` that is applied by Fourier transform, which is the faster way for a wide one."""
 
     @property
     def radius(self) -> int:

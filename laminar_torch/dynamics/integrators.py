@@ -18,7 +18,11 @@ Field = Callable[[S], Any]
 
 
 def euler(field: Field[S], state: S, dt: float) -> S:
-    """Forward Euler. First order."""
+    """One step of forward Euler, which is of first order.
+
+    Like every integrator here, it gives `state` after `dt` of model time. The state is a tensor or
+    a tuple of them, and `field(state)` gives a `Rate` in the place of each.
+    """
 
     def advance(x: Tensor, rate: Rate) -> Tensor:
         return x.add(_pull(x, rate), alpha=dt * rate.speed)
@@ -27,7 +31,7 @@ def euler(field: Field[S], state: S, dt: float) -> S:
 
 
 def exponential_euler(field: Field[S], state: S, dt: float) -> S:
-    """Exact while drive and decay are constant, so fast decay cannot upset it. First order."""
+    """One step that is exact while drive and decay are constant, so fast decay cannot upset it."""
 
     def advance(x: Tensor, rate: Rate) -> Tensor:
         exponent = rate.decay * (-dt * rate.speed)
@@ -41,7 +45,7 @@ def exponential_euler(field: Field[S], state: S, dt: float) -> S:
 
 
 def semi_implicit_euler(field: Field[S], state: S, dt: float) -> S:
-    """Backward Euler for the decay alone. As stable as exponential Euler, and cheaper."""
+    """One step of backward Euler for the decay alone. It is stable under fast decay too."""
 
     def advance(x: Tensor, rate: Rate) -> Tensor:
         return x.addcdiv(_pull(x, rate), rate.decay + 1 / (dt * rate.speed))
@@ -50,7 +54,7 @@ def semi_implicit_euler(field: Field[S], state: S, dt: float) -> S:
 
 
 def rk4(field: Field[S], state: S, dt: float) -> S:
-    """The classical Runge–Kutta method. Fourth order."""
+    """One step of the classical Runge–Kutta method, which is of fourth order."""
 
     def slope(at: S) -> S:
         return tree_map(lambda x, rate: _pull(x, rate) * rate.speed, at, field(at))
@@ -75,14 +79,15 @@ INTEGRATORS = {each.__name__: each for each in (euler, exponential_euler, semi_i
 
 @parameters
 class Integration:
-    """Which integrator a model uses, and its time step."""
+    """Which integrator a model uses, and its time step.
+
+    Args:
+        method: `euler`, `exponential_euler`, `semi_implicit_euler` or `rk4`.
+        dt: The length of a step, in model time.
+    """
 
     method: Literal["euler", "exponential_euler", "semi_implicit_euler", "rk4"] = "rk4"
     dt: Positive = 1.0
-
-    def steps(self, time: float) -> int:
-        """The number of steps nearest to a span of model time."""
-        return max(round(time / self.dt), 1)
 
     def step(self, field: Field[S], state: S) -> S:
         """The state `dt` later."""

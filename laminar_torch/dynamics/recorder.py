@@ -21,10 +21,16 @@ _BLOCK_BYTES = 2**24
 
 
 class Recorder:
-    """Keeps the named populations (all, if none is named) at the start and at every `every`th step.
+    """Keeps the activity of a call at its start and at every `every`-th step.
 
-    `recorder["layer23"]` is (time, batch, channel, height, width), and `recorder.times` labels
-    its first axis; `labelled` names them all. It holds the latest settle that it was given to.
+    It keeps the named populations, or all if none is named, and holds the latest call that it was
+    given to. `recorder["layer23"]` is (time, batch, channel, height, width).
+
+    Example:
+        >>> recorder = lt.Recorder("layer23")
+        >>> state = lt.load("layer23")(torch.rand(1, 1, 12, 12), steps=5, recorder=recorder)
+        >>> recorder["layer23"].shape
+        torch.Size([6, 1, 2, 12, 12])
     """
 
     def __init__(self, *names: str, every: int = 1) -> None:

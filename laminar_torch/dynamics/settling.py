@@ -40,7 +40,16 @@ def settle(
 
     The state is any tree of tensors whose first axis is the batch. A sample that has stopped is
     frozen, so its result does not depend on the rest of the batch. An input holds for the step that
-    starts at its time. `recorder` is given `observe(state, time of its last input)`.
+    starts at its time, and a step lasts `dt`. `recorder` is given `observe(state, time of its last
+    input)`.
+
+    Returns:
+        A named tuple of the last `state`, and of `converged` and `steps` for each sample.
+
+    Example:
+        >>> halved = lt.dynamics.settle(lambda x, _: x / 2, torch.ones(1, 1), steps=3)
+        >>> halved.state
+        tensor([[0.1250]])
     """
     now, (least, most) = unsettled(initial), stop.span(steps)
     poll_every = 1 if now.steps.is_cpu else ACCELERATOR_POLL_STEPS

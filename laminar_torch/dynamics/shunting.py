@@ -9,6 +9,10 @@ class Rate(NamedTuple):
     """A derivative in the form dx/dt = speed · (drive − decay · x).
 
     Exponential Euler needs the decay apart. Any other derivative f is `Rate(f, zeros)`.
+
+    Args:
+        drive, decay: Tensors that broadcast against the activity x.
+        speed: A factor on both, per unit of model time.
     """
 
     drive: Tensor
@@ -24,7 +28,12 @@ def shunting_rate(
     floor: float = 1.0,
     ceiling: float | None = None,
 ) -> Rate:
-    """The derivative of a cell whose activity stays between −`floor` and `ceiling`, or 1."""
+    """The `Rate` of a shunting cell, whose activity stays between −`floor` and `ceiling`, or 1.
+
+        dx/dt = speed · (−x + (ceiling − x)·E − (x + floor)·I)
+
+    The excitation E and the inhibition I are tensors of one shape, and are never negative.
+    """
     drive = excitation if ceiling is None else ceiling * excitation
     if inhibition is None:
         return Rate(drive, 1 + excitation, speed)
@@ -34,6 +43,11 @@ def shunting_rate(
 def shunting_equilibrium(
     excitation: Tensor, inhibition: Tensor | None = None, *, floor: float = 1.0
 ) -> Tensor:
-    """x = (E − floor·I) / (1 + E + I)."""
+    """Where a shunting cell comes to rest under constant input: (E − floor·I) / (1 + E + I).
+
+    Example:
+        >>> lt.dynamics.shunting_equilibrium(torch.tensor([1.0, 9.0, 999.0]))
+        tensor([0.5000, 0.9000, 0.9990])
+    """
     rate = shunting_rate(excitation, inhibition, floor=floor)
     return rate.drive / rate.decay

@@ -10,6 +10,9 @@ def above_threshold(activity: Tensor, threshold: float) -> Tensor:
 
 
 def sigmoid(activity: Tensor, ceiling: float, half: float, exponent: float) -> Tensor:
-    """μ·xⁿ / (νⁿ + xⁿ) (Raizada & Grossberg 2001, eq. 16)."""
+    """The signal μ·xⁿ / (νⁿ + xⁿ) of each cell's activity x (Raizada & Grossberg 2001, eq. 16).
+
+    μ is the `ceiling`, ν is where it reaches `half` of that, and n is the `exponent`.
+    """
     power = (activity.relu() / half).pow(exponent)
     return ceiling - ceiling / (1 + power)

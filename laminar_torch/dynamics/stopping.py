@@ -15,10 +15,13 @@ from laminar_torch.parameters import Count, NonNegative, Whole, parameters
 
 @parameters
 class StopRule:
-    """A sample has converged when its activity changes by less than `tolerance` per unit time.
+    """When a model has settled: its activity changes by less than `tolerance` per unit time.
 
-    `norm` reduces the change over a population's cells; every population must pass, unless `watch`
-    names one. The sample stops then, but not before `min_steps` and not after `max_steps`.
+    Args:
+        tolerance: That rate of change.
+        norm: `max` or `mean`, which reduces the change over a population's cells.
+        watch: The one population that must pass. By default all must.
+        min_steps, max_steps: A sample never stops before the first, or after the second.
     """
 
     tolerance: NonNegative = 1e-4
@@ -63,6 +66,11 @@ def populations(state: Any) -> Mapping[str, Any]:
     if is_namedtuple_instance(state):
         return dict(zip(state._fields, state, strict=True))
     return {"state": state}
+
+
+def sheets_of(state: Any) -> dict[str, Tensor]:
+    """Those of its parts that are (batch, channel, height, width)."""
+    return {name: each for name, each in populations(state).items() if each.dim() == 4}
 
 
 def population(state: Any, name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from laminar_torch.experiments.catalogue import EXPERIMENTS, Experiment, Paper
 from laminar_torch.experiments.claims import Claim, above, below, near
-from laminar_torch.experiments.controls import UNTRAINED, changed, cut, replaced, sham
+from laminar_torch.experiments.controls import UNTRAINED, Sham, changed, cut, replaced, sham
 from laminar_torch.experiments.exhibits import Curve, Measurement, Panels, Plot, Traces
 from laminar_torch.experiments.searches import Search
 from laminar_torch.experiments.spreadsheets import read_curves
@@ -22,6 +22,7 @@ __all__ = [
     "Paper",
     "Plot",
     "Search",
+    "Sham",
     "Subject",
     "Traces",
     "above",

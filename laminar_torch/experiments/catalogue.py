@@ -19,16 +19,23 @@ Measure = Callable[[Subject], Measurement]
 
 @dataclasses.dataclass(frozen=True)
 class Paper:
-    """A group of experiments on one model. `checkpoint` is the one measured by default."""
+    """A group of experiments on one model.
+
+    Args:
+        name: What `experiment=` calls it.
+        citation: The report's heading for it.
+        checkpoint: The one that is measured by default.
+        developed_from: For a model that is built from another's kernels: that one's checkpoint, and
+            a function from (this model, a fresh one of those) to this model on the new kernels.
+        printed: The checkpoint with the paper's printed values, whose results stand beside the
+            default's. Where it is not shipped, `seeds=` grows one under the preset `printed`.
+        searches: What was tuned, and with which claims in view.
+    """
 
     name: str
     citation: str
     checkpoint: str
-    # For a model that is built from another's kernels: that one's checkpoint, and a function from
-    # (this model, a freshly developed one of those) to this model on the new kernels.
     developed_from: tuple[str, Callable[[Any, Any], Any]] | None = None
-    # The checkpoint with the paper's printed values, whose results stand beside the default's.
-    # Where it is not shipped, `seeds=` grows one under the stage's preset `printed`.
     printed: str | None = None
     searches: Sequence[Search] = dataclasses.field(default=(), compare=False)
 
@@ -54,6 +61,8 @@ class Paper:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Experiment:
+    """A function that measures a `Subject`, with its claims. `Paper.experiment` makes one."""
+
     name: str
     paper: Paper
     measure: Measure

@@ -50,10 +50,12 @@ class Check:
 
 
 def above(measure: str, bound: float, *, size: bool = False) -> Check:
+    """A check that a measure exceeds `bound`. With `size`, it asks how large an effect is."""
     return Check(measure, low=bound, size=size)
 
 
 def below(measure: str, bound: float, *, size: bool = False) -> Check:
+    """A check that a measure is under `bound`. With `size`, it asks how large an effect is."""
     return Check(measure, high=bound, size=size)
 
 
@@ -67,16 +69,24 @@ def near(measure: str, published: float, within: float = 0.25) -> Check:
 class Claim:
     """A statement, the checks that make it true, and a control under which it must be false.
 
-    The first check of existence names the mechanism: it is the one that the control must miss.
+    Args:
+        text: The statement, as one sentence.
+        checks: From `above`, `below` and `near`. The first that is not of size names the mechanism,
+            and is the one that the control must miss.
+        control: From `cut`, `changed`, `replaced` or `sham`, or `UNTRAINED`.
+        figure: The number of the paper's figure.
+        plots: The names of the plots that show it. By default they are all of its experiment's.
+        also: Further measures to list beside the checks.
+        note: For a miss, the reason.
     """
 
     text: str
     checks: Sequence[Check]
     control: Control
     figure: int | None = None
-    plots: Sequence[str] | None = None  # those that show it; by default all of its experiment's
-    also: Sequence[str] = ()  # measures to list beside the checks
-    note: str = ""  # for a miss, the reason
+    plots: Sequence[str] | None = None
+    also: Sequence[str] = ()
+    note: str = ""
 
     def __post_init__(self) -> None:
         if all(check.size for check in self.checks):

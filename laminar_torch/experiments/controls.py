@@ -32,10 +32,15 @@ def replaced(text: str, change: Callable[[Subject], Subject]) -> Control:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sham(Subject):
-    """`origin`, for an experiment to take through its whole protocol but for the intervention."""
+    """A `Subject` that an experiment takes through its whole protocol, but for the intervention.
+
+    Args:
+        origin: The subject that it stands for.
+        held: The parameters to leave alone, if the intervention sets some.
+    """
 
     origin: Any = None
-    held: tuple[str, ...] = ()  # the parameters to leave alone, if the intervention sets some
+    held: tuple[str, ...] = ()
 
 
 def sham(text: str, *held: str) -> Control:

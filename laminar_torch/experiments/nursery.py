@@ -17,6 +17,7 @@ from laminar_torch.experiments.searches import random_factors
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.parameters import to_plain
 from laminar_torch.system.code import code_digests
+from laminar_torch.system.outputs import LAST
 from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Sources
@@ -140,7 +141,7 @@ class Nursery:
         recover(home, [self.folder / name for name in named])
 
         def unfinished(name: str) -> Run | None:
-            last = self.folder / name / "last.ckpt"
+            last = self.folder / name / LAST
             if not last.exists():
                 return Run.new(named[name], init, sources)
             run = Run.resumed(checkpoint.read(last), sources)
@@ -149,7 +150,7 @@ class Nursery:
         makers = {name: functools.partial(unfinished, name) for name in named}
         for wave in filter(None, in_waves(makers, self.execution, home)):
             self._fit(list(wave.values()), [self.folder / name for name in wave], home)
-        self.developed[:] = [checkpoint.read(self.folder / name / "last.ckpt") for name in named]
+        self.developed[:] = [checkpoint.read(self.folder / name / LAST) for name in named]
         return list(self.developed)
 
     def _fit(self, runs: list[Run], folders: list[Path], home: Path) -> None:

@@ -14,16 +14,25 @@ PERTURBATION = 0.1
 
 
 class Search(NamedTuple):
-    """Values that were chosen while looking at some claims, which are therefore fitted."""
+    """Values that were chosen while looking at some claims, which therefore count as fitted.
+
+    Args:
+        how: A sentence for the report.
+        claims: Each is an experiment's name, for all of its claims, or "name: the start of one's
+            text".
+        parameters: The model's keys, and `data.KEY`. There are none if it chose a protocol.
+        presets: The checkpoints that have those values. By default all do.
+        as_one: Whether its parameters are one choice, and so are perturbed by one factor.
+        name, bounds: With a name and the range of each key, `evaluate.py search=PAPER.NAME` repeats
+            it. Keys that are joined by spaces take one value, and whole bounds give whole values.
+        generations, population: The size of that search.
+    """
 
     how: str
-    # Each is an experiment's name, for all of its claims, or "name: the start of one's text".
     claims: Sequence[str]
-    parameters: Sequence[str] = ()  # the model's keys, and `data.KEY`; none if it chose a protocol
-    presets: Sequence[str] = ()  # the checkpoints that have those values; by default all
-    as_one: bool = False  # its parameters are one choice, so they are perturbed by one factor
-    # `evaluate.py search=PAPER.NAME` repeats one that has a name, and the range of each key. Keys
-    # that are joined by spaces take one value, and whole bounds give whole values.
+    parameters: Sequence[str] = ()
+    presets: Sequence[str] = ()
+    as_one: bool = False
     name: str = ""
     bounds: Mapping[str, Sequence[float]] = MappingProxyType({})
     generations: int = 30

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from laminar_torch.connections import Connection, LocalField, Thresholds
 from laminar_torch.dynamics import Recorder
+from laminar_torch.dynamics.stopping import sheets_of
 from laminar_torch.errors import DivergenceError, InputError, LaminarError, first_line, unknown
 from laminar_torch.models import Circuit, Scale
 
@@ -114,7 +115,7 @@ class _Circuit(Preparation):
 
     def _check(self, grey: Tensor) -> None:
         state = self.subject(grey.to(self.like), steps=1)._asdict()
-        known = {name for name, each in state.items() if each.dim() == 4}
+        known = set(sheets_of(state))
         for name in set(self.layers) - known - set(self.subject.cortical_layers):
             raise unknown("layer", name, known)
         if not self.scale.milliseconds:  # a call has a cost of its own, so small states go together

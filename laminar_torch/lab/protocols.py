@@ -84,14 +84,30 @@ def characterise(
     curves: bool = False,
     progress: bool = True,
 ) -> Any:
-    """An `xarray.Dataset` with a row for each `cell`. The subject is left as it was.
+    """Measures a model's cells as a physiologist would, and leaves the model as it was.
 
-    `subject` is a circuit, which knows its shape, scale and layers, or any module from (B, 1, H, W)
-    luminance in [0, 1] to (B, C, H, W), of which `layer` may name a submodule. Cells are drawn from
-    `within` that share of a sheet's sides. `curves` adds each one's tuning curves and field.
+    Args:
+        subject: A circuit, or any module from (B, 1, H, W) luminance in [0, 1] to (B, C, H, W).
+        layer: A sheet of the circuit or a submodule, or a list. By default it is the circuit's
+            cortical layers, or the module's output.
+        shape: The screen's (height, width), in pixels. A circuit knows its own.
+        pixels_per_degree: The pixels in a degree of visual angle. A circuit knows its own.
+        cells, seed: How many cells are drawn, and which.
+        protocols: `all`, or some of the names in `PROTOCOLS`.
+        within: The central share of a sheet's sides from which cells are drawn. Where cells share
+            their weights, those nearest the middle are taken.
+        curves: Whether to keep each cell's tuning curves and receptive field.
+        progress: Whether to show a progress bar.
 
-    >>> cells = characterise(lt.load("layer23"), "layer4", cells=10)
-    >>> cells.orientation, cells.circular_variance, cells.silent
+    Returns:
+        An `xarray.Dataset` with a row for each `cell`. Angles and sizes are in degrees, and rates
+        in spikes/s; each measure states its `units`.
+
+    Example:
+        >>> model = lt.load("layer23")
+        >>> cells = lt.lab.characterise(model, "layer4", (16, 16), cells=2, protocols="orientation")
+        >>> cells.orientation.shape
+        (2,)
     """
     names, readings, skipped = chosen_protocols(protocols), {}, {}
     with (

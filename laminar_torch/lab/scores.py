@@ -101,10 +101,16 @@ def scored_values(cells: Mapping[str, Any], column: str) -> Array:
 
 
 def score(cells: Any, recordings: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """The `mean`, the `properties` and their `floors`, of all cells, and so for each of `layers`.
+    """Scores how closely cells resemble the macaque's, as Marques, Schrimpf & DiCarlo (2021) do.
 
-    `cells` is a table from `characterise`. `recordings` has an array by property, with a value for
-    each of your own cells, and stands in for the macaque's. A property that is undefined scores 0.
+    Args:
+        cells: A table from `characterise`.
+        recordings: Your own cells, in the macaque's place: by property, a value for each cell.
+
+    Returns:
+        A dict of the `mean`, each of the `properties`, and the `floors` that flat histograms score.
+        `layers` holds the same for each layer. A score is 1 for a match as good as the animal's
+        own, and 0 for a property that no cell has.
     """
     data = {name: each for name, each in animal(recordings).items() if each.column in cells}
     floors = {name: each.floor for name, each in data.items()}

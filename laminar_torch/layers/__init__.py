@@ -7,7 +7,6 @@ from laminar_torch.layers.adaptive import AdaptiveCellParameters, AdaptiveCells
 from laminar_torch.layers.bipoles import BipoleParameters, Bipoles
 from laminar_torch.layers.centre_surround import CentreSurround, CentreSurroundParameters
 from laminar_torch.layers.completion import (
-    Evidence,
     HiddenContourParameters,
     HiddenContours,
     IllusoryContourParameters,
@@ -71,7 +70,6 @@ __all__ = [
     "DOOGCells",
     "EndStoppedCells",
     "EndStoppedParameters",
-    "Evidence",
     "HabituatingParameters",
     "HabituatingSheet",
     "HiddenContourParameters",

@@ -12,17 +12,28 @@ from laminar_torch.parameters import NonNegative, parameters
 
 @parameters
 class AdaptiveCellParameters:
-    """`rate`, `target` and `smoothing` are those of `optim.Homeostasis`."""
+    """The parameters of `AdaptiveCells`.
+
+    Args:
+        rate, target, smoothing: Those of `Homeostasis`, which moves the thresholds.
+        saturation: k, which bounds the response at 1 / k.
+        gain_spread: The most by which a cell's ln g differs from 0.
+    """
 
     rate: NonNegative = 0.01
     target: NonNegative = 0.033
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.99
-    saturation: NonNegative = 0.0  # k
-    gain_spread: Annotated[float, Field(ge=0, le=4)] = 1.2  # the most that ln g is off 0
+    saturation: NonNegative = 0.0
+    gain_spread: Annotated[float, Field(ge=0, le=4)] = 1.2
 
 
 class AdaptiveCells(nn.Module):
-    """g·v / (1 + k·v), where v = [input − θ]⁺. If they are `varied`, each has its own g."""
+    """Cells that each have their own threshold θ and gain g.
+
+        g·v / (1 + k·v), where v = [input − θ]⁺
+
+    A call takes and gives (B, 1, H, W), for a `sheet` of (H, W). With `varied=False`, every g is 1.
+    """
 
     vigour: Tensor
 
@@ -32,6 +43,7 @@ class AdaptiveCells(nn.Module):
         self.register_buffer("vigour", torch.zeros(1, *sheet))
 
     def initialise(self, random: torch.Generator) -> None:
+        """Draws each cell's gain."""
         self.vigour.uniform_(-1, 1, generator=random)
 
     def forward(self, total: Tensor, varied: bool = True) -> Tensor:

@@ -14,7 +14,12 @@ _FLANK_SIGMA = 0.6
 
 @parameters
 class BipoleParameters:
-    """Lengths are in cells of whichever sheet they read."""
+    """The parameters of `Bipoles`. Lengths are in cells of whichever sheet they read.
+
+    Args:
+        diameter: The width of the kernel H.
+        flank_distance: How far to each side a cell's rivals lie.
+    """
 
     diameter: Diameter = 25
     flank_distance: Distance = 2.8
@@ -23,7 +28,8 @@ class BipoleParameters:
 class Bipoles(nn.Module):
     """The two lobes of one grown kernel, H, which areas of every grain share.
 
-    They read 2K directions, as `EndStoppedCells` gives them.
+    A call takes (B, 2K, H, W) directions, as `EndStoppedCells` gives them. For each direction it
+    gives what one lobe gathers from the cells behind that point at it.
     """
 
     def __init__(self, params: BipoleParameters, orientations: int) -> None:

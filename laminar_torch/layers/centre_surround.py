@@ -12,15 +12,25 @@ from laminar_torch.parameters import Positive, Sigma, parameters
 
 @parameters
 class CentreSurroundParameters:
-    ceiling: Positive = 5.0  # B, and C
+    """The parameters of `CentreSurround`.
+
+    Args:
+        ceiling: B, the bound of activity above and below rest.
+        centre_sigma, surround_sigma: The widths of G⁺ and G⁻, in cells.
+    """
+
+    ceiling: Positive = 5.0
     centre_sigma: Sigma = 1 / math.sqrt(2)
     surround_sigma: Sigma = 3 / math.sqrt(2)
 
 
 class CentreSurround(nn.Module):
-    """dx/dt = −x + (B − x)·G⁺∗centre − (B + x)·G⁻∗surround, on a torus (eq. 1–3).
+    """A shunting sheet on a torus, with a Gaussian centre and surround.
 
-    Channels are separate sheets.
+        dx/dt = −x + (B − x)·G⁺∗centre − (B + x)·G⁻∗surround
+
+    A call takes the two inputs as (batch, C, H, W), whose channels are separate sheets, and gives a
+    `Rate` (Grossberg & Seitz 2003, eq. 1–3).
     """
 
     def __init__(self, params: CentreSurroundParameters) -> None:

@@ -31,8 +31,15 @@ class Evidence(NamedTuple):
 
 @parameters
 class IllusoryContourParameters:
-    # For each area: how many cells lie along one of its own; its gain; that of sideways ends; and
-    # the support at which an end counts half.
+    """The parameters of `IllusoryContours`, which were fitted to drawn figures.
+
+    Args:
+        areas: For each area: how many cells lie along one of its own, its gain, the gain of
+            sideways ends, and the support at which an end counts half.
+        gain: The factor on the completed contours. The other gains weigh the terms that
+            `IllusoryContours` describes.
+    """
+
     areas: Annotated[
         tuple[tuple[Stride, NonNegative, NonNegative, Positive], ...], Field(min_length=1)
     ] = ((1, 39.0, 0.1, 2.63), (2, 35.5, 0.2, 9.52), (4, 19.8, 0.079, 5.34))
@@ -119,6 +126,15 @@ class IllusoryContours(nn.Module):
 
 @parameters
 class HiddenContourParameters:
+    """The parameters of `HiddenContours`, which were fitted to occluded photographs.
+
+    Args:
+        ends: Those of its own `EndStoppedCells`.
+        ceiling: Where its input saturates.
+        occluder_stride: The cells along one of the grid on which it looks for a crossing contour.
+        gain: The factor on the completed contours.
+    """
+
     ends: EndStoppedParameters = EndStoppedParameters(0.76, 0.66, 0.6, 0.347, 0.0)
     ceiling: Positive = 0.295
     silent_below: Share = 0.086

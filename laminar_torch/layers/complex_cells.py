@@ -13,19 +13,28 @@ from laminar_torch.parameters import Positive, Share, Sigma, parameters
 
 @parameters
 class ComplexCellParameters:
-    """Lengths are in pixels."""
+    """The parameters of `ComplexCells`.
 
-    sigmas: tuple[Sigma, Sigma] = (2.4, 2.6)  # across the axis, and along it
+    Args:
+        sigmas: The Gabors' widths across their axis and along it, in pixels.
+        period: Their period, in pixels.
+        silent_below: r, the share of the strongest rival within two pixels that silences a cell.
+        half_contrast: h, the energy at which a lone contour gives half of the full response.
+    """
+
+    sigmas: tuple[Sigma, Sigma] = (2.4, 2.6)
     period: Positive = 6.5
-    silent_below: Share = 0.48  # of the strongest rival within two pixels
+    silent_below: Share = 0.48
     half_contrast: Positive = 0.015
 
 
 class ComplexCells(nn.Module):
-    """The energy E of even and odd Gabors, in [0, 1] after competition with its neighbours.
+    """Sharply tuned cells that find where a contour lies, whatever its contrast.
 
-    z = [E − r·E*]⁺ / (1 − r) / (h + E*), where E* is the strongest energy nearby, r is
-    `silent_below` and h is `half_contrast`. It takes (B, 1, H, W) luminance, and gives z and E*.
+        z = [E − r·M]⁺ / (1 − r) / (h + M)
+
+    E is the energy of an even and an odd Gabor, and M is the strongest energy nearby. A call takes
+    (B, 1, H, W) luminance and a boundary. It gives z, as (B, K, H, W) in [0, 1], and M.
     """
 
     def __init__(self, params: ComplexCellParameters, orientations: int) -> None:

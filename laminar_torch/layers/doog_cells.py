@@ -13,16 +13,26 @@ from laminar_torch.parameters import NonNegative, Sigma, parameters
 
 @parameters
 class DOOGCellParameters:
-    sigma: Sigma = 0.5  # σ₂; the two Gaussians lie σ₂ / 2 from the axis
-    gain: NonNegative = 10.0  # γ
-    shift: Annotated[float, Field(ge=0, le=1)] = 0.0  # 0.5 puts the axis between pixels
+    """The parameters of `DOOGCells`.
+
+    Args:
+        sigma: σ₂, in pixels. The two Gaussians lie σ₂ / 2 from the cell's axis.
+        gain: γ, a factor on the response.
+        shift: How far the axis lies from the cell's pixel; 0.5 puts it between two.
+    """
+
+    sigma: Sigma = 0.5
+    gain: NonNegative = 10.0
+    shift: Annotated[float, Field(ge=0, le=1)] = 0.0
 
 
 class DOOGCells(nn.Module):
-    """The two lobes of a difference of offset Gaussians, which must both be stimulated.
+    """Edge detectors made of a difference of offset Gaussians, whose lobes must both be stimulated.
 
-    Pooled over both polarities, eq. 8–12 are C = γ[|R + L| − |R − L|]⁺, where R and L are the
-    responses of the ON and the OFF lobe.
+        C = γ[abs(R + L) − abs(R − L)]⁺
+
+    R and L are the responses of the ON and the OFF lobe. A call takes the (B, 2, H, W) LGN and a
+    boundary, and gives (B, K, H, W) (Raizada & Grossberg 2001, eq. 8–12).
     """
 
     def __init__(self, params: DOOGCellParameters, orientations: int) -> None:

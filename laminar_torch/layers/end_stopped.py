@@ -15,7 +15,12 @@ Distance = Annotated[float, Field(ge=0, le=32)]
 
 @parameters
 class EndStoppedParameters:
-    """Lengths are in cells of the sheet that they read."""
+    """The parameters of `EndStoppedCells`. Lengths are in cells of the sheet that they read.
+
+    Args:
+        behind, ahead, sigma: Where the excitatory and the inhibitory spot lie, and their width.
+        end_zone_gain, threshold: The gain of the inhibitory spot, and what is subtracted besides.
+    """
 
     behind: Distance = 0.96
     ahead: Distance = 1.83
@@ -25,10 +30,11 @@ class EndStoppedParameters:
 
 
 class EndStoppedCells(nn.Module):
-    """A contour `behind` the cell excites it, and one that goes on `ahead`, even bent, inhibits it.
+    """Cells that find where a contour ends (Heitger et al. 1992).
 
-    It turns K orientations into 2K directions: k points along its orientation, upwards for 0, and
-    k + K the other way (Heitger, Rosenthaler, von der Heydt, Peterhans & Kübler 1992).
+    A contour behind the cell excites it, and one that goes on ahead, even bent, inhibits it. A call
+    turns (B, K, H, W) orientations into (B, 2K, H, W) directions: k points along its orientation,
+    upwards for 0, and k + K the other way.
     """
 
     def __init__(self, params: EndStoppedParameters, orientations: int) -> None:

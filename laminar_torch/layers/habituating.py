@@ -13,26 +13,42 @@ from laminar_torch.parameters import NonNegative, Positive, Sigma, parameters
 
 @parameters
 class HabituatingParameters(CentreSurroundParameters):
-    """The defaults are those of layers 4 and 6."""
+    """The parameters of `HabituatingSheet`. The defaults are those of layers 4 and 6.
+
+    Args:
+        ceiling, centre_sigma, surround_sigma: As in `CentreSurroundParameters`.
+        present: Whether the layer has arrived, and has not been removed.
+        recurrent_gain: The gain of the sheet's own output.
+        link_gain: The gain of the cell-to-cell input from the subplate, or to it from layer 4.
+        vertical_gain: The gain of the input from layer 6 to layer 4, or from 4 to 2/3. The paper
+            has one value, D = E, for these three gains.
+        excitation, inhibition: Factors on the centre and on the surround.
+        threshold, half_activity: Γ and f of the output signal.
+        recovery, habituation: A and B of the transmitter, per unit of model time.
+        habituation_exponent: The power of the signal that uses it up. Eq. 21 alone prints 1.
+    """
 
     ceiling: Positive = 6.0
     centre_sigma: Sigma = 3 / (4 * math.sqrt(2))
     present: bool = False
-    # The paper has one value, D = E, for these three.
     recurrent_gain: NonNegative = 30.0
-    link_gain: NonNegative = 30.0  # cell to cell from the subplate; to it, from layer 4
-    vertical_gain: NonNegative = 30.0  # 6-to-4 in layer 4, and 4-to-2/3 in layer 2/3
+    link_gain: NonNegative = 30.0
+    vertical_gain: NonNegative = 30.0
     excitation: NonNegative = 1.0
     inhibition: NonNegative = 1.0
-    threshold: NonNegative = 0.001  # Γ
-    half_activity: Positive = 0.8  # f
-    recovery: NonNegative = 0.5  # A of the transmitter
-    habituation: NonNegative = 5.0  # its B
-    habituation_exponent: Literal[1, 2] = 2  # eq. 21 alone prints 1
+    threshold: NonNegative = 0.001
+    half_activity: Positive = 0.8
+    recovery: NonNegative = 0.5
+    habituation: NonNegative = 5.0
+    habituation_exponent: Literal[1, 2] = 2
 
 
 class HabituatingSheet(CentreSurround):
-    """A centre-surround sheet whose excitation passes through a depressing transmitter z."""
+    """A `CentreSurround` sheet whose excitation passes through a transmitter z, which runs down.
+
+    The subplate and the cortical layers of Grossberg & Seitz (2003) are such sheets. Its methods
+    take and give (B, 1, H, W).
+    """
 
     params: HabituatingParameters
 

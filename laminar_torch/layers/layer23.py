@@ -15,17 +15,29 @@ from laminar_torch.parameters import (
 
 @parameters
 class Layer23Parameters:
+    """The parameters of `Layer23`.
+
+    Args:
+        speed: δ, per unit of model time.
+        threshold: Γ, the activity above which a cell sends a signal.
+        layer4_gain: λ, the gain of the input from layer 4.
+        diameter: The width of the horizontal kernel H, in cells.
+    """
+
     speed: Positive = CELL_SPEED
-    threshold: NonNegative = 0.1  # Γ
-    layer4_gain: NonNegative = 1.25  # λ
-    diameter: Diameter = 11.0  # H_range
+    threshold: NonNegative = 0.1
+    layer4_gain: NonNegative = 1.25
+    diameter: Diameter = 11.0
 
 
 class Layer23(nn.Module):
-    """Pyramidal cells that group along their horizontal connections.
+    """The pyramidal cells of layer 2/3, which group edges along their horizontal connections.
 
-    dz/dt = δ(−z + (1 − z)(λ[y]⁺ + [h − T⁺s]⁺)), with h = H∗F(z) (eq. 26). The interneurons take
-    the same h, so the model computes it once, as `horizontal(output(z))`.
+        dz/dt = δ(−z + (1 − z)(λ[y]⁺ + [h − T⁺s]⁺)), with h = H∗F(z)
+
+    A call takes y, h and the interneurons s, all (B, K, H, W), and gives a `Rate`. The interneurons
+    take the same h, so the model computes it once, as `horizontal(output(z))` (Grossberg &
+    Williamson 2001, eq. 26).
     """
 
     def __init__(self, params: Layer23Parameters, orientations: int) -> None:
@@ -46,13 +58,22 @@ class Layer23(nn.Module):
 
 @parameters
 class Layer23InterneuronParameters:
+    """The parameters of `Layer23Interneurons`.
+
+    Args:
+        speed: δ, per unit of model time.
+    """
+
     speed: Positive = CELL_SPEED
 
 
 class Layer23Interneurons(nn.Module):
-    """Cancel horizontal input from one side, but saturate under input from two.
+    """The cells that cancel horizontal input from one side, but saturate under input from two.
 
-    ds/dt = δ(−s + h − s·T⁻s) (eq. 28).
+        ds/dt = δ(−s + h − s·T⁻s)
+
+    A call takes s and h, as (B, K, H, W), and gives a `Rate`. T⁻ is the connection `inhibition`
+    (Grossberg & Williamson 2001, eq. 28).
     """
 
     def __init__(self, params: Layer23InterneuronParameters, orientations: int) -> None:

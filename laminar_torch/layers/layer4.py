@@ -15,14 +15,24 @@ from laminar_torch.parameters import (
 
 @parameters
 class Layer4Parameters:
+    """The parameters of `Layer4`.
+
+    Args:
+        layer6_gain: η, the gain of layer 6's on-centre.
+        diameter: The width of the inhibitory kernel W⁺, in cells.
+    """
+
     layer6_gain: NonNegative = LAYER6_TO_4_GAIN
     diameter: Diameter = SURROUND_DIAMETER
 
 
 class Layer4(nn.Module):
-    """Takes bottom-up input, and layer 6's on-centre and off-surround.
+    """Layer 4, which takes bottom-up input, and layer 6's on-centre and off-surround.
 
-    At equilibrium y = (E − I) / (1 + E + I), with E = C + η·x and I = W⁺∗m (eq. 21).
+        y = (E − I) / (1 + E + I), with E = C + η·x and I = W⁺∗m
+
+    A call takes C, x, the interneurons m and a boundary, and gives the equilibrium y. All are (B,
+    K, H, W). W⁺ is the connection `inhibition` (Grossberg & Williamson 2001, eq. 21).
     """
 
     def __init__(self, params: Layer4Parameters, orientations: int) -> None:
@@ -42,15 +52,26 @@ class Layer4(nn.Module):
 
 @parameters
 class Layer4InterneuronParameters:
+    """The parameters of `Layer4Interneurons`.
+
+    Args:
+        speed: δ, per unit of model time.
+        layer6_gain: η, the gain of their input from layer 6.
+        diameter: The width of the kernel W⁻, in cells.
+    """
+
     speed: Positive = CELL_SPEED
     layer6_gain: NonNegative = LAYER6_TO_4_GAIN
     diameter: Diameter = SURROUND_DIAMETER
 
 
 class Layer4Interneurons(nn.Module):
-    """Carry layer 6's off-surround, and normalise it by inhibiting each other.
+    """The cells that carry layer 6's off-surround, and normalise it by inhibiting each other.
 
-    dm/dt = δ(−m + (η·x)² − m·W⁻∗m) (eq. 25).
+        dm/dt = δ(−m + (η·x)² − m·W⁻∗m)
+
+    A call takes m and x, as (B, K, H, W), and a boundary, and gives a `Rate`. W⁻ is the connection
+    `inhibition` (Grossberg & Williamson 2001, eq. 25).
     """
 
     def __init__(self, params: Layer4InterneuronParameters, orientations: int) -> None:

@@ -8,15 +8,25 @@ from laminar_torch.parameters import NonNegative, parameters
 
 @parameters
 class Layer6Parameters:
-    input_gain: NonNegative = 0.5  # α
-    feedback_gain: NonNegative = 2.0  # φ
+    """The parameters of `Layer6`.
+
+    Args:
+        input_gain: α, the gain of the bottom-up input.
+        feedback_gain: φ, the gain of the feedback from layer 2/3.
+    """
+
+    input_gain: NonNegative = 0.5
+    feedback_gain: NonNegative = 2.0
 
 
 class Layer6(nn.Module):
-    """Pools bottom-up input with folded feedback from layer 2/3.
+    """Layer 6, which pools bottom-up input with feedback from layer 2/3.
 
-    At equilibrium x = E / (1 + E), with E = α·C + φ·F(z) (eq. 24), plus any input from a higher
-    area or from attention (Raizada & Grossberg 2001, eq. 15).
+        x = E / (1 + E), with E = α·C + φ·F(z)
+
+    A call takes C, F(z) and, optionally, input from a higher area or from attention, which is added
+    to E. All are (B, K, H, W), as is the equilibrium x that it gives (Grossberg & Williamson 2001,
+    eq. 24; Raizada & Grossberg 2001, eq. 15).
     """
 
     def __init__(self, params: Layer6Parameters) -> None:

@@ -16,16 +16,28 @@ from laminar_torch.parameters import (
 
 @parameters
 class LGNParameters:
+    """The parameters of `LGN`.
+
+    Args:
+        speed: δ, per unit of model time.
+        centre_gain: C₁, the gain of layer 6's excitatory feedback.
+        surround_gain: C₂, the gain of its inhibitory feedback.
+        surround_sigma: σ₁, the width of the Gaussian G, in cells.
+    """
+
     speed: Positive = CELL_SPEED
-    centre_gain: NonNegative = 1.5  # C₁
-    surround_gain: NonNegative = 0.075  # C₂
+    centre_gain: NonNegative = 1.5
+    surround_gain: NonNegative = 0.075
     surround_sigma: Sigma = SURROUND_SIGMA
 
 
 class LGN(nn.Module):
-    """Relays the retina under on-centre, off-surround feedback from layer 6.
+    """The thalamic relay, which passes the retina on under centre-surround feedback from layer 6.
 
-    dv/dt = δ(−v + (1 − v)[u]⁺(1 + A) − (v + 1)B), with A = C₁Σx and B = C₂G∗Σx (eq. 6–9).
+        dv/dt = δ(−v + (1 − v)[u]⁺(1 + A) − (v + 1)B), with A = C₁Σx and B = C₂G∗Σx
+
+    A call takes the (B, 2, H, W) retina, the (B, K, H, W) layer 6 and a boundary, and gives a
+    `Rate` (Grossberg & Williamson 2001, eq. 6–9).
     """
 
     def __init__(self, params: LGNParameters) -> None:

@@ -17,9 +17,20 @@ _SMALLEST_ENERGY = 1e-8  # keeps the root's gradient finite
 
 @parameters
 class MultiscaleCellParameters:
-    """Lengths are in pixels."""
+    """The parameters of `MultiscaleCells`. Lengths are in pixels.
 
-    # Each scale's σ across its axis and along it. The first is the finest.
+    Args:
+        scales: Each scale's σ across its axis and along it. The first is the finest.
+        half_contrast: The constant in the divisor.
+        pool_sigma, pool_gain, clutter_gain: The width of the pool that divides, and the gains of
+            edges and of fine clutter in it.
+        flank_gain, flank_distance, flank_sigmas: The same for the two flanks, and where they lie.
+        silent_below, whole_above: A cell is silent below the first share of its strongest rival,
+            and unweakened above the second.
+        rival_sigma: The width within which cells are rivals.
+        threshold, gain: What is subtracted from the result, and the factor on it.
+    """
+
     scales: Annotated[tuple[tuple[Width, Width], ...], Field(min_length=1)] = (
         (1.5, 1.8),
         (3.0, 6.0),
@@ -32,7 +43,6 @@ class MultiscaleCellParameters:
     flank_gain: NonNegative = 0.5
     flank_distance: Width = 12.0
     flank_sigmas: tuple[Width, Width] = (6.0, 14.0)
-    # A cell is silent below the first share of its strongest rival, and whole above the second.
     silent_below: NonNegative = 0.68
     whole_above: Positive = 0.88
     rival_sigma: Width = 1.0
@@ -45,10 +55,11 @@ class MultiscaleCellParameters:
 
 
 class MultiscaleCells(nn.Module):
-    """Odd filters, pooled over channels, that answer only where every scale does.
+    """Edge detectors for photographs, which answer only where the odd filters of every scale do.
 
-    Their geometric mean is divided by the activity around it, and by the clutter on the quieter
-    of its two flanks. Neighbours then compete, which leaves a narrow ridge along each edge.
+    A call takes `OpponentChannels` and a boundary, and gives (B, K, H, W). The filters' geometric
+    mean is divided by the activity around it, and by the clutter on the quieter of its two flanks.
+    Neighbours then compete, which leaves a narrow ridge along each edge.
     """
 
     def __init__(self, params: MultiscaleCellParameters, orientations: int) -> None:

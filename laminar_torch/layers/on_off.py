@@ -10,6 +10,14 @@ from laminar_torch.parameters import Positive, Sigma, parameters
 
 @parameters
 class OnOffParameters:
+    """The parameters of `OnOff`.
+
+    Args:
+        enabled: Whether RF-LISSOM sees its images through it.
+        centre_sigma, surround_sigma: The widths of the two Gaussians, in pixels.
+        half_contrast: The peak of d at which a picture gives half of the full response.
+    """
+
     enabled: bool = False
     centre_sigma: Sigma = 1.0
     surround_sigma: Sigma = 3.0
@@ -17,10 +25,11 @@ class OnOffParameters:
 
 
 class OnOff(nn.Module):
-    """A difference of Gaussians d, as channels [d]⁺ and [−d]⁺.
+    """A front end that gives a difference of Gaussians d as two channels, [d]⁺ and [−d]⁺.
 
-    Each image is divided by its own peak |d| plus `half_contrast`, so that faint and bold pictures
-    both reach the cortex's thresholds, and blank ones do not.
+    A call takes (B, C, H, W) images and a boundary, and gives (B, 2C, H, W). Each image is divided
+    by its own peak plus `half_contrast`, so that faint and bold pictures both reach the cortex's
+    thresholds, and blank ones do not.
     """
 
     def __init__(self, params: OnOffParameters) -> None:

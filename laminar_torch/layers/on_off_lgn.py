@@ -10,25 +10,36 @@ from laminar_torch.parameters import Diameter, NonNegative, Positive, Sigma, par
 
 @parameters
 class OnOffLGNParameters:
-    """Lengths are in receptors, of which the paper has 24 to a unit."""
+    """The parameters of `OnOffLGN`. Lengths are in pixels, of which the paper has 24 to a unit.
+
+    Args:
+        gain: The factor on the difference of Gaussians.
+        centre_sigma, surround_sigma, diameter: Their widths, and where they are cut off.
+        threshold: What is subtracted from D. Under the paper's 0, rounding makes every cell active
+            on an even background.
+        gain_control: Whether the response is divided by that of its neighbours.
+        pool_gain, pool_sigma, pool_diameter: γ, and the width and the cut-off of the Gaussian S.
+        constant: k, which bounds the gain at low contrast.
+    """
 
     gain: NonNegative = 13.98
     centre_sigma: Sigma = 0.8862
     surround_sigma: Sigma = 3.5448
     diameter: Diameter = 19.0
-    # The paper has 0, under which rounding makes every cell active on an even background.
     threshold: NonNegative = 1e-4
     gain_control: bool = True
-    pool_gain: NonNegative = 0.6  # γ_S
+    pool_gain: NonNegative = 0.6
     pool_sigma: Sigma = 3.0
     pool_diameter: Diameter = 13.0
-    constant: Positive = 0.11  # k
+    constant: Positive = 0.11
 
 
 class OnOffLGN(nn.Module):
-    """L = [D]⁺ / (k + γ_S · S∗[D]⁺ / k), where D = ±gain · (centre − surround)∗image.
+    """ON and OFF sheets with contrast gain control (Stevens, Law, Antolík & Bednar 2013).
 
-    It takes (B, 1, H, W) and gives ON and OFF channels, which are `margin` cells shorter on each
+        L = [D]⁺ / (k + γ·S∗[D]⁺ / k), where D = ±gain·(centre − surround)∗image
+
+    A call takes (B, 1, H, W) and gives ON and OFF channels. They are `margin` cells shorter on each
     side, so that no field is cut off. Without `gain_control`, L = [D]⁺.
     """
 

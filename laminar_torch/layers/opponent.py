@@ -11,20 +11,30 @@ from laminar_torch.parameters import NonNegative, Positive, Sigma, parameters
 
 @parameters
 class OpponentChannelParameters:
-    exponent: Positive = 0.5  # of the receptors' compression
-    dark: Positive = 0.02  # light that they have even in the dark
+    """The parameters of `OpponentChannels`.
+
+    Args:
+        exponent, dark: The receptors' compression, and the light that they have even in the dark.
+        red_green_gain, blue_yellow_gain, texture_gain: The factors on those channels.
+        texture_exponent, texture_floor: The compression of fine contrast, and what is added first.
+        texture_sigma: The width over which it is pooled, in pixels.
+    """
+
+    exponent: Positive = 0.5
+    dark: Positive = 0.02
     red_green_gain: NonNegative = 2.3
     blue_yellow_gain: NonNegative = 2.3
     texture_gain: NonNegative = 3.0
     texture_exponent: Positive = 0.25
     texture_floor: Positive = 0.003
-    texture_sigma: Sigma = 1.0  # over which fine contrast is pooled
+    texture_sigma: Sigma = 1.0
 
 
 class OpponentChannels(nn.Module):
     """Luminance, red − green, blue − yellow and the amount of fine texture, in that order.
 
-    A grey image, which has one channel, gives only the first and the last.
+    A call takes (B, 3, H, W) RGB in [0, 1] and a boundary, and gives (B, 4, H, W). A grey image,
+    which has one channel, gives only the first and the last.
     """
 
     def __init__(self, params: OpponentChannelParameters) -> None:

@@ -13,7 +13,17 @@ from laminar_torch.parameters import NonNegative, Sigma, parameters
 
 @parameters
 class PoolingParameters:
-    """Lengths are in cells."""
+    """The parameters of `Pooling`. Lengths are in cells.
+
+    Args:
+        vertical_gain, vertical_sigma: The sum and the width of the Gaussian V.
+        excitation_gain, excitation_sigma: The same of E.
+        inhibition_gain, inhibition_sigma: The same of I.
+        output_threshold: Γ, above which a cell sends along its horizontal axon.
+        horizontal_gain, horizontal_radius: γ, and the reach of H.
+        interneuron_gain: The mean of t, which each cell draws uniformly from 0 up.
+        interneuron_threshold: Γ_s, above which horizontal input also inhibits.
+    """
 
     vertical_gain: NonNegative = 2.0
     vertical_sigma: Sigma = 2.0
@@ -21,18 +31,21 @@ class PoolingParameters:
     excitation_sigma: Sigma = 1.5
     inhibition_gain: NonNegative = 2.7
     inhibition_sigma: Sigma = 3.5
-    output_threshold: NonNegative = 0.06  # Γ
+    output_threshold: NonNegative = 0.06
     horizontal_gain: NonNegative = 1.2
     horizontal_radius: Annotated[float, Field(ge=1, le=256)] = 18.0
-    interneuron_gain: NonNegative = 5.0  # the mean of t, which is uniform from 0
-    interneuron_threshold: NonNegative = 0.017  # Γ_s
+    interneuron_gain: NonNegative = 5.0
+    interneuron_threshold: NonNegative = 0.017
 
 
 class Pooling(nn.Module):
-    """The input of layer 2/3: V∗x + E∗z − I∗z + γ·h − t·[h − Γ_s]⁺, where h = ΣH·[z − Γ]⁺.
+    """The input to the laminar V1's layer 2/3, from the layer below and from its own cells.
 
-    Horizontal axons excite their targets and those cells' interneurons, as in Grossberg &
-    Williamson (2001). So weak horizontal input helps a cell, and strong input suppresses it.
+        V∗x + E∗z − I∗z + γ·h − t·[h − Γ_s]⁺, where h = ΣH·[z − Γ]⁺
+
+    A call takes x and z as (B, 1, size, size). Horizontal axons excite their targets and those
+    cells' interneurons, as in Grossberg & Williamson (2001). So weak horizontal input helps a cell,
+    and strong input suppresses it.
     """
 
     interneuron_share: Tensor

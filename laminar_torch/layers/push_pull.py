@@ -14,28 +14,42 @@ from laminar_torch.parameters import NonNegative, Positive, Sigma, parameters
 
 @parameters
 class PushPullParameters:
-    """A field's lengths are in its own LGN's cells, and the others in cortical cells."""
+    """The parameters of `PushPull`.
+
+    Args:
+        gain: The factor on the afferent input.
+        radius, first_sigma: A field's reach, and the width of its first weights, in LGN cells.
+        coarse_bias, coarse_patches, coarse_scatter: The logit of a cell's share of coarse input:
+            its mean, its SD between patches, and its SD between cells.
+        patch_sigma: The width of those patches, in cortical cells.
+        imbalance: The greatest share by which a cell's pull is weaker than its push.
+        centre_gain: f, the gain of the feedback's on-centre.
+        surround_gain: The mean of c, which each cell draws uniformly from 0 up.
+        surround_sigma: The width of the Gaussian S, in cortical cells.
+    """
 
     gain: NonNegative = 5.0
     radius: Annotated[float, Field(ge=1, le=64)] = 7.0
-    first_sigma: Positive = 6.0  # of the first weights
-    # The logit of a cell's share of coarse input: its mean, and its SD in patches and among cells.
+    first_sigma: Positive = 6.0
     coarse_bias: float = -1.8
     coarse_patches: NonNegative = 2.0
     coarse_scatter: NonNegative = 1.0
     patch_sigma: Sigma = 2.5
-    imbalance: NonNegative = 0.65  # a cell's pull is weaker than its push by up to this share
-    centre_gain: NonNegative = 0.8  # f
-    surround_gain: NonNegative = 7.0  # the mean of o, which is uniform from 0
+    imbalance: NonNegative = 0.65
+    centre_gain: NonNegative = 0.8
+    surround_gain: NonNegative = 7.0
     surround_sigma: Sigma = 7.0
 
 
 class PushPull(nn.Module):
-    """The input of layer 4: a·(1 + f·z) / (1 + o·S∗z), where a = gain·(ΣAL − pull·ΣAL̄).
+    """The input to the laminar V1's layer 4: learned fields on two LGNs, scaled by feedback.
 
-    L̄ is the LGN with ON and OFF exchanged. Layer 2/3's activity z comes back through layer 6, as
-    an on-centre that only modulates and an off-surround (Grossberg & Raizada 2000). The coarse
-    LGN has half as many cells along a side as the fine one, apart from the `margin` of each.
+        a·(1 + f·z) / (1 + c·S∗z), where a = gain·(ΣAL − pull·ΣAL̄)
+
+    A call takes a, from `afferent`, and layer 2/3's activity z, both (B, 1, size, size). L̄ is the
+    LGN with ON and OFF exchanged. The feedback comes through layer 6, as an on-centre that only
+    modulates and an off-surround (Grossberg & Raizada 2000). The coarse LGN has half as many cells
+    along a side as the fine one, apart from the `margin` of each.
     """
 
     coarse_share: Tensor

@@ -17,40 +17,75 @@ Reach = Annotated[int, Field(ge=0, le=256)]
 
 @parameters
 class RingLayer6Parameters:
-    tau: Positive = 10.0  # the paper states no time constant
+    """The parameters of `RingLayer6`.
+
+    Args:
+        tau: The time constant, in ms. The paper states none.
+        layer4_gain: The gain of the input from layer 4.
+        layer23_gain: α, the gain of the feedback from layer 2/3.
+    """
+
+    tau: Positive = 10.0
     layer4_gain: NonNegative = 1.0
-    layer23_gain: NonNegative = 7.0  # α
+    layer23_gain: NonNegative = 7.0
 
 
 @parameters
 class RingLayer4Parameters:
+    """The parameters of `RingLayer4`.
+
+    Args:
+        tau, interneuron_tau: The time constants of X and Y, in ms.
+        layer6_gain, interneuron_gain: η⁺ and γ, the gains of layer 6 on X and on Y.
+        inhibition: W⁻ / W, the strength of Y's inhibition of X.
+        mutual_inhibition: The strength of Y's inhibition of Y.
+        floor: How far below rest inhibition can take X. The paper has 0.
+        subtractive: Whether Y's inhibition lacks its factor Y. The paper's has it.
+        sigma, reach: The width of the Gaussian W, and M, where it is cut off; in cells.
+    """
+
     tau: Positive = 10.0
     interneuron_tau: Positive = 10.0
-    layer6_gain: NonNegative = 0.15  # η⁺
-    interneuron_gain: NonNegative = 0.6  # γ
-    inhibition: NonNegative = 0.67  # W⁻ / W
+    layer6_gain: NonNegative = 0.15
+    interneuron_gain: NonNegative = 0.6
+    inhibition: NonNegative = 0.67
     mutual_inhibition: NonNegative = 1.0
-    floor: NonNegative = 0.0  # eq. 4's inhibition multiplies X + floor
-    subtractive: bool = False  # whether eq. 2's inhibition lacks its factor Y
+    floor: NonNegative = 0.0
+    subtractive: bool = False
     sigma: Positive = 4.0
-    reach: Reach = 9  # M, which is not stated
+    reach: Reach = 9
 
 
 @parameters
 class RingLayer23Parameters:
+    """The parameters of `RingLayer23`.
+
+    Args:
+        tau, interneuron_tau: The time constants of X and Y, in ms.
+        layer4_gain, horizontal_gain: The gains of layer 4, and of the two lobes.
+        inhibition, mutual_inhibition: Q^Is and Q^inh.
+        floor: How far below rest inhibition can take X. The paper has 0.
+        sigma, reach: The width of a lobe's Gaussian, and where it is cut off; in cells.
+    """
+
     tau: Positive = 10.0
     interneuron_tau: Positive = 10.0
     layer4_gain: NonNegative = 1.0
     horizontal_gain: NonNegative = 1.0
-    inhibition: NonNegative = 1.7  # Q^Is
-    mutual_inhibition: NonNegative = 1.2  # Q^inh
-    floor: NonNegative = 0.0  # eq. 5's inhibition multiplies X + floor
+    inhibition: NonNegative = 1.7
+    mutual_inhibition: NonNegative = 1.2
+    floor: NonNegative = 0.0
     sigma: Positive = 6.0
     reach: Reach = 9
 
 
 class RingLayer6(nn.Module):
-    """τ dX/dt = −X + (1 − X)·(L + X⁴ + α·X²ᐟ³) (eq. 1)."""
+    """Layer 6 of the delayed ring (Yazdanbakhsh & Grossberg 2004, eq. 1).
+
+        τ dX/dt = −X + (1 − X)·(L + X⁴ + α·X²ᐟ³)
+
+    A call takes the delayed LGN, layer 4 and layer 2/3 as (B, 1, 1, cells), and gives a `Rate`.
+    """
 
     def __init__(self, params: RingLayer6Parameters) -> None:
         super().__init__()
@@ -64,10 +99,14 @@ class RingLayer6(nn.Module):
 
 
 class RingLayer4(nn.Module):
-    """Excitatory cells X (eq. 4) and interneurons Y (eq. 2). `surround` is ΣW·Y.
+    """The ring's layer 4 cells X and interneurons Y (Yazdanbakhsh & Grossberg 2004, eq. 2 and 4).
 
-    τ dX/dt = −X + (1 − X)·(L + η⁺·X⁶) − (X + floor)·ΣW⁻·Y,  and
-    τ dY/dt = −Y + γ·X⁶ − Y·ΣW·Y.
+        τ dX/dt = −X + (1 − X)·(L + η⁺·X⁶) − (X + floor)·ΣW⁻·Y
+
+        τ dY/dt = −Y + γ·X⁶ − Y·ΣW·Y
+
+    A call takes the delayed LGN, layer 6 and ΣW·Y as (B, 1, 1, cells), and gives both `Rate`
+    values.
     """
 
     def __init__(self, params: RingLayer4Parameters) -> None:
@@ -87,10 +126,14 @@ class RingLayer4(nn.Module):
 
 
 class RingLayer23(nn.Module):
-    """Bipole cells X (eq. 5), and a left and a right interneuron Y (eq. 6). `lobes` is ΣQ·X.
+    """The ring's bipole cells X, each with a left and a right interneuron Y.
 
-    τ dX/dt = −X + (1 − X)·(X⁴ + ΣQᴸ·X + ΣQᴿ·X) − Q^Is·X·(Yᴸ + Yᴿ),  and
-    τ dYᴸ/dt = −Yᴸ + ΣQᴸ·X − Q^inh·Yᴸ·Yᴿ.
+        τ dX/dt = −X + (1 − X)·(X⁴ + ΣQᴸ·X + ΣQᴿ·X) − Q^Is·(X + floor)·(Yᴸ + Yᴿ)
+
+        τ dYᴸ/dt = −Yᴸ + ΣQᴸ·X − Q^inh·Yᴸ·Yᴿ
+
+    A call takes the delayed layer 4, and then the lobes ΣQ·X and Y as (B, 2, 1, cells). It gives
+    both `Rate` values (Yazdanbakhsh & Grossberg 2004, eq. 5 and 6).
     """
 
     def __init__(self, params: RingLayer23Parameters) -> None:

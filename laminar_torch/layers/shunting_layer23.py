@@ -9,20 +9,34 @@ from laminar_torch.parameters import Diameter, NonNegative, Positive, parameters
 
 @parameters
 class ShuntingLayer23Parameters:
-    speed: Positive = 0.0125  # δ_z
-    threshold: NonNegative = 0.2  # Γ
-    layer4_gain: NonNegative = 1.5  # λ
-    floor: NonNegative = 0.5  # ψ
+    """The parameters of `ShuntingLayer23`.
+
+    Args:
+        speed: δ, per unit of model time.
+        threshold: Γ, the activity above which a cell sends a signal.
+        layer4_gain: λ, the gain of the input from layer 4.
+        floor: ψ, how far below rest inhibition can take a cell.
+        diameter: The width of H, in cells.
+        kernel_gain: A factor on H.
+        inhibition_gain: A factor on T⁺.
+    """
+
+    speed: Positive = 0.0125
+    threshold: NonNegative = 0.2
+    layer4_gain: NonNegative = 1.5
+    floor: NonNegative = 0.5
     diameter: Diameter = 15.0
-    kernel_gain: NonNegative = 1.0  # scales H
-    inhibition_gain: NonNegative = 1.0  # scales T⁺
+    kernel_gain: NonNegative = 1.0
+    inhibition_gain: NonNegative = 1.0
 
 
 class ShuntingLayer23(nn.Module):
-    """Pyramidal cells whose disynaptic inhibition shunts, where that of `Layer23` subtracts.
+    """Pyramidal cells whose inhibition shunts, where that of `Layer23` subtracts.
 
-    dz/dt = δ(−z + (1 − z)(λ[y]⁺ + a) − (z + ψ)T⁺s) (eq. 20). The apical input a is H∗F(z), from
-    `lateral`, plus any attention.
+        dz/dt = δ(−z + (1 − z)(λ[y]⁺ + a) − (z + ψ)T⁺s)
+
+    A call takes y, a and s, all (B, K, H, W), and gives a `Rate`. The apical input a is H∗F(z) plus
+    any attention (Raizada & Grossberg 2001, eq. 20).
     """
 
     def __init__(self, params: ShuntingLayer23Parameters, orientations: int) -> None:

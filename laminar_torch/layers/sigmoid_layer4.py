@@ -30,14 +30,26 @@ class Signal:
 
 @parameters
 class SigmoidLayer4Parameters(Layer4Parameters):
-    layer6_gain: NonNegative = 2.1  # η⁺
+    """The parameters of `SigmoidLayer4`.
+
+    Args:
+        layer6_gain: η⁺, the gain of layer 6's on-centre.
+        diameter: The width of W⁺, in cells.
+        kernel_gain: A factor on W⁺.
+        signal: The `ceiling` μ, `half` ν and `exponent` n of the `sigmoid` f.
+    """
+
+    layer6_gain: NonNegative = 2.1
     diameter: Diameter = SURROUND_DIAMETER
-    kernel_gain: NonNegative = 1.0  # scales W⁺
+    kernel_gain: NonNegative = 1.0
     signal: Signal = Signal()
 
 
 class SigmoidLayer4(Layer4):
-    """`Layer4` with I = f(W⁺∗m) (eq. 18)."""
+    """A `Layer4` whose inhibition passes through a sigmoid, and so takes over at high contrast.
+
+    It has I = f(W⁺∗m), and is called in the same way (Raizada & Grossberg 2001, eq. 18).
+    """
 
     params: SigmoidLayer4Parameters
 
@@ -47,15 +59,30 @@ class SigmoidLayer4(Layer4):
 
 @parameters
 class SigmoidLayer4InterneuronParameters(Layer4InterneuronParameters):
-    speed: Positive = 0.01875  # δ_m
-    layer6_gain: NonNegative = 1.5  # η⁻
+    """The parameters of `SigmoidLayer4Interneurons`.
+
+    Args:
+        speed: δ, per unit of model time.
+        layer6_gain: η⁻, the gain of their input from layer 6.
+        diameter: The width of W⁻, in cells.
+        kernel_gain: A factor on W⁻.
+        signal: The `ceiling` μ, `half` ν and `exponent` n of the `sigmoid` f.
+    """
+
+    speed: Positive = 0.01875
+    layer6_gain: NonNegative = 1.5
     diameter: Diameter = SURROUND_DIAMETER
-    kernel_gain: NonNegative = 1.0  # scales W⁻
+    kernel_gain: NonNegative = 1.0
     signal: Signal = Signal()
 
 
 class SigmoidLayer4Interneurons(Layer4Interneurons):
-    """dm/dt = δ(−m + η⁻x − m·f(W⁻∗m)) (eq. 19, which misprints W⁻ as W⁺)."""
+    """The interneurons of `SigmoidLayer4`. They are called as `Layer4Interneurons` are.
+
+        dm/dt = δ(−m + η⁻x − m·f(W⁻∗m))
+
+    This is eq. 19 of Raizada & Grossberg (2001), which misprints W⁻ as W⁺.
+    """
 
     params: SigmoidLayer4InterneuronParameters
 

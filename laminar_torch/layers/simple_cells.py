@@ -17,17 +17,30 @@ from laminar_torch.parameters import (
 
 @parameters
 class SimpleCellParameters:
-    sigma: Sigma = 0.5  # σ₂: each lobe's width, and its distance from the axis
-    odd_gain: NonNegative = 10.0  # γ
-    even_gain: NonNegative = 6.0  # ω
-    shift: Annotated[float, Field(ge=0, le=1)] = 0.5  # puts the axis between pixels; printed: 0
-    rectify: bool = True  # printed: False
+    """The parameters of `SimpleCells`.
+
+    Args:
+        sigma: σ₂, each lobe's width and its distance from the cell's axis, in pixels.
+        odd_gain: γ, the gain on the difference of the two lobes.
+        even_gain: ω, the gain on their sum.
+        shift: How far the axis lies from the cell's pixel. The paper has 0.
+        rectify: Whether C is cut off at 0. The paper's is not.
+    """
+
+    sigma: Sigma = 0.5
+    odd_gain: NonNegative = 10.0
+    even_gain: NonNegative = 6.0
+    shift: Annotated[float, Field(ge=0, le=1)] = 0.5
+    rectify: bool = True
 
 
 class SimpleCells(nn.Module):
-    """Pairs of offset Gaussian lobes R and L, pooled over both contrast polarities.
+    """Edge detectors: pairs of offset Gaussian lobes R and L, pooled over both contrast polarities.
 
-    Eq. 10–19 reduce to C = γ|(R − L)∗d| − ω|(R + L)∗d|, with d = [v⁺]⁺ − [v⁻]⁺.
+        C = γ·abs((R − L)∗d) − ω·abs((R + L)∗d), with d = [v⁺]⁺ − [v⁻]⁺
+
+    A call takes the (B, 2, H, W) LGN and a boundary, and gives C as (B, K, H, W) for K
+    `orientations` (Grossberg & Williamson 2001, eq. 10–19).
     """
 
     def __init__(self, params: SimpleCellParameters, orientations: int) -> None:

@@ -8,20 +8,32 @@ from laminar_torch.parameters import NonNegative, parameters
 
 
 def leaky_sum(trace: Tensor, spikes: Tensor, decay: float) -> Tensor:
-    """The sum of past spikes one step later: the new ones count 1, and the rest lose e^−decay."""
+    """The sum of past spikes one step later: new ones count 1, and the rest shrink by exp(−decay).
+
+    `trace` and `spikes` have one shape, which may be any.
+    """
     return spikes.add(trace, alpha=math.exp(-decay))
 
 
 @parameters
 class SpikingCellParameters:
-    """The chapter gives neither value."""
+    """The parameters of `SpikingCells`. The SLISSOM chapter gives neither value.
 
-    threshold: NonNegative = 2.0  # θ
-    decay: NonNegative = 0.15  # λ_s, of the rise in threshold that each spike leaves
+    Args:
+        threshold: θ, in units of the rise that one spike leaves.
+        decay: λ, the decay of that rise, per step.
+    """
+
+    threshold: NonNegative = 2.0
+    decay: NonNegative = 0.15
 
 
 class SpikingCells(nn.Module):
-    """A cell fires if its input σ exceeds θ + ϑ, where ϑ is the leaky sum of its own spikes."""
+    """Cells that fire when their input exceeds θ + ϑ, where ϑ is the leaky sum of their own spikes.
+
+    A call takes the input and ϑ, in any one shape. It gives the spikes, as 0 or 1, and the next ϑ
+    (Miikkulainen, Bednar, Choe & Sirosh, section 6.2).
+    """
 
     def __init__(self, params: SpikingCellParameters) -> None:
         super().__init__()

@@ -46,6 +46,12 @@ Gains = tuple[NonNegative, NonNegative, NonNegative, NonNegative]  # of `Opponen
 
 @parameters
 class SurfaceParameters:
+    """The parameters of `Surfaces`, which were fitted to BSDS500's training split.
+
+    Each `FillingIn` says how strongly walls block one spreading, and how far it goes, in cells.
+    Each `Factor` is a power of one measure, and is 1 where that measure has its usual value.
+    """
+
     grain_sigma: Sigma = 0.7  # in pixels
     grain_colour_gain: NonNegative = 0.3
     half_grain: Positive = 0.001
@@ -77,10 +83,12 @@ class SurfaceParameters:
 class Surfaces(nn.Module):
     """The gain that surfaces feed back to the boundaries at each place (after Grossberg 1994).
 
+    A call takes `OpponentChannels`, (B, K, H, W) edges and a boundary, and gives (B, 1, H, W).
+
     Three times, qualities spread until walls stop them: lightness and texture, then colour, then
     each cell's own place. The gain is the product of the steps that remain. That in place is the
-    distance between two surfaces' middles, so it is great where both are large. The gain is
-    divided by the wall itself, by the strongest near it, and by the mean step of the scene around.
+    distance between two surfaces' middles, so it is great where both are large. The gain is divided
+    by the wall itself, by the strongest near it, and by the mean step of the scene around.
     """
 
     def __init__(self, params: SurfaceParameters, stride: int) -> None:

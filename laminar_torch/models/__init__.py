@@ -8,7 +8,6 @@ from laminar_torch.models.gcal import Gcal, GcalParameters, GcalState
 from laminar_torch.models.grouping import Grouping, GroupingParameters, GroupingState
 from laminar_torch.models.laminart.attention import Attention, AttentionParameters, AttentionState
 from laminar_torch.models.laminart.model import Laminart, LaminartParameters, LaminartState
-from laminar_torch.models.laminart.photos import Photos, PhotosParameters, PhotosState
 from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.lissom.model import Lissom, LissomState
 from laminar_torch.models.lissom.parameters import LissomParameters
@@ -41,9 +40,6 @@ __all__ = [
     "Lissom",
     "LissomParameters",
     "LissomState",
-    "Photos",
-    "PhotosParameters",
-    "PhotosState",
     "Plasticity",
     "Scale",
     "Slissom",

@@ -19,6 +19,7 @@ from laminar_torch.dynamics.stopping import check_steps, populations
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.fused import mode
 from laminar_torch.models import inputs, stepping
+from laminar_torch.models.description import described
 from laminar_torch.models.fingerprints import has_global_hooks
 from laminar_torch.models.inputs import Input
 from laminar_torch.models.learning import Course, Learner, Plasticity, in_blocks
@@ -41,22 +42,36 @@ def check_backend(backend: str) -> None:
 
 
 class Circuit(Treatable):
-    """A model that is rebuilt from its name, its parameters and its `state_dict` alone.
+    """The base of every model: layers, their connections, and the laws by which they learn.
 
     A subclass says how to `sense` an image, and how to `begin`, `step` and `finish` a settle.
-    Calling it then gives a `State`, and never changes the model. One that sets `name` is entered in
-    `MODELS`, where checkpoints look for it.
+    Calling it then gives a `State`, and never changes the model. It is rebuilt from its name, its
+    parameters and its `state_dict` alone. Printing it lists its layers, its pathways and what is
+    plastic.
+
+    Attributes:
+        name: Enters a subclass in `MODELS`, where stages and checkpoints look for it.
+        Parameters: The `parameters` class of which `params` is an instance.
+        State: The named tuple that a call returns: the sheets of `finish`, and then `converged` and
+            `steps`, each with one value for each sample.
+        pathways: What `cut` and `scaled` act on: by name, the dotted keys of connections or gains.
+        adjustable: The dotted keys of the parameters that a schedule may change. `Columns`
+            ignores it, and takes any that does not shape a kernel.
+        readouts: What `evaluate.py input=` may read: "boundaries" from its `layer23`, or "objects"
+            from its `spikes`.
+        main_sheet: The sheet that plots, maps, lesions and the lab take by default.
+        learns_from_a_movie: Whether its laws need the images one by one, and in order.
+        backend: `auto`, `torch` or `fused`.
+        compile_step: Whether the tuned path compiles the step. None leaves it to a rule.
     """
 
     name: ClassVar[str]
     Parameters: ClassVar[type]
-    # The named tuple that a call returns: what `finish` gives, then `converged` and `steps`.
     State: ClassVar[Any]
-    # What can be read off it: "boundaries" from its `layer23`, or "objects" from its `spikes`.
     readouts: ClassVar[tuple[str, ...]] = ()
-    adjustable: ClassVar[frozenset[str]] = frozenset()  # the parameters that a schedule may change
+    adjustable: ClassVar[frozenset[str]] = frozenset()
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
-    learns_from_a_movie: ClassVar[bool] = False  # whether its laws need the images one by one
+    learns_from_a_movie: ClassVar[bool] = False
     least_input: ClassVar[float | None] = None
     fewest_steps: ClassVar[int] = 1
     broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
@@ -72,13 +87,19 @@ class Circuit(Treatable):
         super().__init__()
         self._params = self.Parameters() if params is None else params
         self.backend: Backend = "auto"
-        # Whether the tuned path compiles the step. None leaves it to a rule.
         self.compile_step: bool | None = None
         self.programs = stepping.Programs()
 
     @classmethod
     def build(cls, overrides: Mapping[str, Any] | None = None, seed: int = 0) -> Self:
-        """A model ready to develop, with the default parameters except for `overrides`."""
+        """A model that is ready to develop, with first weights from `seed`.
+
+        `overrides` changes its default parameters, by nested or dotted keys.
+
+        Example:
+            >>> lt.models.Lissom.build({"size": 12}).params.size
+            12
+        """
         model = cls(overridden(cls.Parameters(), overrides, "model."))
         require_memory(sum(w.nbytes for w in model.parameters()), "this model", "lower model.size")
         with torch.no_grad():
@@ -87,6 +108,9 @@ class Circuit(Treatable):
 
     def initialise(self, seed: int) -> None:
         """Draws the first weights, for a model that does not start from zero."""
+
+    def __repr__(self) -> str:
+        return described(self, super().__repr__())
 
     # Settling
 
@@ -112,7 +136,7 @@ class Circuit(Treatable):
 
     @property
     def ending(self) -> StopRule | int:
-        """When a call ends if the caller does not say: by a rule, or after so many steps."""
+        """When a call ends if the caller does not say. It is a `StopRule`, or a number of steps."""
         return _AT_REST
 
     @property
@@ -131,9 +155,21 @@ class Circuit(Treatable):
         stop: StopRule | None = None,
         recorder: Recorder | None = None,
     ) -> Any:
-        """Settles on (B, C, H, W) images, or on a movie of them, from rest or from `initial`.
+        """Settles on images, and gives a `State` of (batch, channel, height, width) sheets.
 
-        Each sample runs until `stop` holds, or for exactly `steps`, or by default to its `ending`.
+        Args:
+            images: (B, C, H, W) luminance, or a `Movie` of it.
+            others: Any further input that the model takes, such as attention.
+            steps: Runs exactly so many steps. A movie needs it.
+            boundary: What lies beyond the image: `reflect`, or `wrap` for a torus.
+            initial: A state to go on from. By default it starts from rest.
+            stop: Runs each sample until this rule holds. By default it runs to its `ending`.
+            recorder: Keeps the activity of each step.
+
+        Example:
+            >>> state = lt.load("layer23")(torch.rand(3, 1, 20, 20), steps=10)
+            >>> state.layer23.shape
+            torch.Size([3, 2, 20, 20])
         """
         viewing, given = self.viewing(boundary, stop, steps), (images, *others)
         first = [inputs.at(0.0, each) for each in given]
@@ -274,7 +310,7 @@ class Circuit(Treatable):
         ]
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
-        """Changes parameters in the course of development, as a stage's schedule asks."""
+        """Changes `adjustable` parameters in place, by dotted key, as a schedule does."""
         self.params = self.adjusted(self.params, flatten(changes))
 
     @classmethod
@@ -287,7 +323,7 @@ class Circuit(Treatable):
         return overridden(params, changes, "model.")
 
     def with_parameters(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with the same weights, under other parameters."""
+        """A copy with the same weights, under the parameters in `overrides`, by dotted key."""
         self.refuse_overruled(flatten(overrides))
         with self.intact():
             check_rebuildable(self, "a copy under other parameters")
@@ -300,7 +336,11 @@ class Circuit(Treatable):
     # Learning
 
     def kernels(self) -> dict[str, Tensor]:
-        """Copies of the learned kernels, by the paper's names."""
+        """Copies of the learned weights, by name.
+
+        A shared kernel is [target, source, dy, dx]. Per-cell weights are [row, column, channel, dy,
+        dx].
+        """
         return {}
 
     def plasticity(self) -> dict[str, Plasticity]:
@@ -316,7 +356,14 @@ class Circuit(Treatable):
         return {}
 
     def adapted(self, images: Iterable[Tensor]) -> Self:
-        """A copy that has learned from each (channels, height, width) image in turn."""
+        """A copy that has learned from each (channels, height, width) image in turn.
+
+        Example:
+            >>> newborn = lt.models.Laminart.build()
+            >>> older = newborn.adapted(lt.stimuli.Rectangles().batch(0, range(3)))
+            >>> [bool(each.kernels()["U"].any()) for each in (newborn, older)]
+            [False, True]
+        """
         return copy.deepcopy(self)._adapt(images)
 
     def _adapt(self, images: Iterable[Tensor]) -> Self:
@@ -361,7 +408,7 @@ class Circuit(Treatable):
 
     @property
     def like(self) -> Tensor:
-        """A tensor of the model's dtype, on its device: `images.to(model.like)`."""
+        """A tensor of the model's dtype and on its device, as for `images.to(model.like)`."""
         for each in itertools.chain(self.parameters(), self.buffers()):
             if each.is_floating_point():
                 return each
@@ -374,11 +421,11 @@ class Circuit(Treatable):
     @property
     def viewing_time(self) -> float:
         """How long a picture is shown, in model time, where the user does not say."""
-        return 60.0
+        return self.ending * self.step_duration if isinstance(self.ending, int) else 60.0
 
     @property
     def viewing_steps(self) -> int:
-        """`viewing_time`, in steps."""
+        """The steps for which a picture is shown by default."""
         return self.steps_in(self.viewing_time)
 
     def steps_in(self, time: float) -> int:

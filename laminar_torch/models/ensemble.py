@@ -24,12 +24,14 @@ log = logging.getLogger(__name__)
 
 
 class Ensemble(nn.Module):
-    """Models of one class, which may differ in their weights and in their parameters.
+    """Models of one class that run and learn together. They may differ in weights and parameters.
 
     It holds those very models. On a GPU they take one step together, and on a CPU they take turns.
 
-        ensemble = lt.Ensemble(lt.load("layer23", {"layer23.threshold": t}) for t in (0.1, 0.2))
-        ensemble(images).layer23  # (member, batch, orientation, height, width)
+    Example:
+        >>> models = [lt.load("layer23", {"layer23.threshold": t}) for t in (0.1, 0.15, 0.2)]
+        >>> lt.Ensemble(models)(torch.rand(1, 1, 12, 12), steps=5).layer23.shape
+        torch.Size([3, 1, 2, 12, 12])
     """
 
     def __init__(self, models: Iterable[Circuit]) -> None:

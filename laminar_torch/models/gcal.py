@@ -40,8 +40,19 @@ class ThresholdParameters:
 
 @parameters
 class GcalParameters:
-    size: Annotated[int, Field(ge=4, le=4096)] = 49  # cells along a side; the paper has 147
-    area: Annotated[float, Field(ge=0.25, le=32)] = 1.0  # that side in units; the paper has 1.5
+    """The parameters of `Gcal`. The cortex's lengths are in the paper's units, of 24 pixels.
+
+    Args:
+        size: The cells along a side of the cortex. The paper has 147.
+        area: The length of that side. The paper has 1.5.
+        afferent, excitatory, inhibitory: Each projection's `gain`, `radius`, first `sigma` and
+            learning `rate`.
+        threshold: Its `initial` value, and the `rate`, `target` and `smoothing` of `Homeostasis`.
+        settling_steps: The steps of a call.
+    """
+
+    size: Annotated[int, Field(ge=4, le=4096)] = 49
+    area: Annotated[float, Field(ge=0.25, le=32)] = 1.0
     lgn: OnOffLGNParameters = OnOffLGNParameters()
     afferent: Projection = Projection(1.5, 0.27083, 0.27083, 0.1)
     excitatory: Projection = Projection(1.7, 0.104, 0.025, 0.0)
@@ -56,19 +67,27 @@ class _Drive(NamedTuple):
 
 
 class GcalState(NamedTuple):
-    """Sheets as (batch, channel, height, width)."""
+    """The activities of `Gcal`, as (batch, channel, height, width).
 
-    lgn: Tensor  # ON and OFF
-    afferent: Tensor  # γ_A·ΣAL, before any threshold
+    Args:
+        lgn: The ON and OFF sheets.
+        afferent: The input from the LGN, before any threshold.
+        activity: The cortex's response.
+    """
+
+    lgn: Tensor
+    afferent: Tensor
     activity: Tensor
     converged: Tensor
     steps: Tensor
 
 
 class Gcal(Circuit):
-    """η = [γ_A·ΣAL + γ_E·ΣEη − γ_I·ΣIη − θ]⁺, from rest, for a fixed number of steps.
+    """GCAL: an LGN with gain control, under one sheet whose cells adapt their thresholds.
 
-    It takes (B, 1, h, w) luminance of `input_shape`, which reaches beyond every cell's field.
+    It takes (B, 1, h, w) luminance of `input_shape`, which reaches beyond every cell's field. It
+    settles from rest for a fixed number of steps, and gives a `GcalState` (Stevens, Law, Antolík &
+    Bednar 2013).
     """
 
     name = "gcal"

@@ -1,6 +1,7 @@
 """Contours in photographs, grouped by the surfaces that they hold and by bipole cells."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -10,10 +11,11 @@ from laminar_torch import layers
 from laminar_torch.connections import Boundary, Connection
 from laminar_torch.dynamics import Integration, Rate, StopRule
 from laminar_torch.dynamics.shunting import shunting_equilibrium
-from laminar_torch.layers.completion import Stride
+from laminar_torch.layers.completion import Evidence, Stride
 from laminar_torch.layers.grids import coarser, finer, strongest
 from laminar_torch.layers.surfaces import ADAPTING_STRIDE
 from laminar_torch.models.circuit import Circuit
+from laminar_torch.models.laminart.oriented import orientation_labels
 from laminar_torch.models.learning import Plasticity
 from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 from laminar_torch.optim import RingCompetition
@@ -34,6 +36,15 @@ class GroupingLearning:
 
 @parameters
 class GroupingParameters:
+    """The parameters of `Grouping`. Each layer's own are under its name.
+
+    Args:
+        layer23_gain: The gain of layer 2/3's input, before it saturates.
+        half_activity: The activity of layer 2/3 at which V2 and learning count it half.
+        feedback_gain, feedback_stride: The gain of V2's feedback, and the cells along one of V2's.
+        learning: The settings of `RingCompetition`.
+    """
+
     orientations: Orientations = 8
     opponent: layers.OpponentChannelParameters = layers.OpponentChannelParameters()
     simple: layers.MultiscaleCellParameters = layers.MultiscaleCellParameters()
@@ -44,9 +55,9 @@ class GroupingParameters:
     illusory: layers.IllusoryContourParameters = layers.IllusoryContourParameters()
     hidden: layers.HiddenContourParameters = layers.HiddenContourParameters()
     layer23_gain: NonNegative = 2.0
-    half_activity: Positive = 0.05  # of layer 2/3, at which V2 and learning count it half
+    half_activity: Positive = 0.05
     feedback_gain: NonNegative = 0.8
-    feedback_stride: Stride = 4  # cells along one of V2's, which feeds back
+    feedback_stride: Stride = 4
     learning: GroupingLearning = GroupingLearning()
     integration: Integration = Integration("euler", 1.0)
     stop: StopRule = StopRule(tolerance=1e-3, max_steps=100)
@@ -66,13 +77,22 @@ class _Integrated(NamedTuple):
 
 
 class GroupingState(NamedTuple):
-    """Sheets as (batch, channel, height, width), all at the picture's resolution."""
+    """The activities of `Grouping`, as (batch, orientation, height, width) at the picture's size.
 
-    simple: Tensor  # the front end
+    Args:
+        simple: The front end's edges.
+        complex: Where contours lie, whatever their contrast.
+        surfaces: One channel, with the gain that filling-in gives to each place.
+        horizontal: The contours that bipoles complete.
+        layer6: The gain that V2's bipoles feed back.
+        layer4, layer23: The edges under both gains, and those together with the completed ones.
+    """
+
+    simple: Tensor
     complex: Tensor
-    surfaces: Tensor  # one channel: the gain that filling-in gives to each place
-    horizontal: Tensor  # the contours that bipoles complete
-    layer6: Tensor  # the gain that V2's bipoles feed back
+    surfaces: Tensor
+    horizontal: Tensor
+    layer6: Tensor
     layer4: Tensor
     layer23: Tensor
     converged: Tensor
@@ -80,7 +100,11 @@ class GroupingState(NamedTuple):
 
 
 class Grouping(Circuit):
-    """It takes (B, 1, H, W) or RGB (B, 3, H, W) images in [0, 1]."""
+    """The circuit of `photos`, which groups a photograph's edges by surfaces and by bipole cells.
+
+    It takes (B, 1, H, W) or RGB (B, 3, H, W) images in [0, 1], of any size, and gives a
+    `GroupingState`. It is this project's extension, and no paper's.
+    """
 
     name = "grouping"
     Parameters, State = GroupingParameters, GroupingState
@@ -134,11 +158,11 @@ class Grouping(Circuit):
 
     def _evidence(
         self, boundary: Boundary, contours: Tensor, contrast: Tensor, edges: Tensor
-    ) -> layers.Evidence:
+    ) -> Evidence:
         support = {
             each: self.bipoles.support(contours, each, boundary) for each in self._support_strides
         }
-        return layers.Evidence(contours, self.ends(contours, boundary), support, contrast, edges)
+        return Evidence(contours, self.ends(contours, boundary), support, contrast, edges)
 
     @property
     def _support_strides(self) -> set[int]:
@@ -201,10 +225,13 @@ class Grouping(Circuit):
     def long_range(self, layer: str) -> Connection | None:
         return self.bipoles.horizontal if layer == "layer23" else None
 
+    def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]] | None:
+        return None if sheet == "surfaces" else orientation_labels(self.params.orientations)
+
     @property
     def scale(self) -> Scale:
-        source = "Its horizontal connections, 25 pixels wide, stand for LAMINART's 11 of 0.45 mm."
-        return Scale(MM_PER_DEGREE / 0.45 * 25 / 11, source, screen=64)
+        source = "Its horizontal connections, 50 pixels wide, stand for LAMINART's 11 of 0.45 mm."
+        return Scale(MM_PER_DEGREE / 0.45 * STRIDE * 25 / 11, source, screen=64)
 
     @property
     def viewing_time(self) -> float:

@@ -27,7 +27,12 @@ Exchange = Callable[[dict[str, Any], Tensor], tuple[dict[str, Any], Tensor]]
 
 
 class Plasticity(NamedTuple):
-    """A kernel that learns, and its law. Several kernels may share one law."""
+    """A kernel that learns, as `Circuit.plasticity` gives it.
+
+    Args:
+        weight: The tensor that changes.
+        law: The `LocalLaw` that changes it. Several kernels may share one.
+    """
 
     weight: Tensor
     law: LocalLaw

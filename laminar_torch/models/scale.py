@@ -8,10 +8,18 @@ MM_PER_DEGREE = 4.3
 
 
 class Scale(NamedTuple):
-    """A model's real units, which it states before it is compared with an animal."""
+    """A model's real units, which it states before the lab compares it with an animal.
+
+    Args:
+        pixels_per_degree: The pixels in one degree of visual angle.
+        source: Where that number comes from.
+        luminance: The input that stands for a screen's mean grey.
+        milliseconds: The length of a unit of model time, if it has one.
+        screen: For a model that takes any size, the side in pixels that holds a cell's surround.
+    """
 
     pixels_per_degree: float | None = None
-    source: str = ""  # where that comes from
-    luminance: float = 0.5  # the input that stands for a screen's mean grey
-    milliseconds: float | None = None  # in a unit of model time
-    screen: int | None = None  # for a model that takes any size, the side that holds a surround
+    source: str = ""
+    luminance: float = 0.5
+    milliseconds: float | None = None
+    screen: int | None = None

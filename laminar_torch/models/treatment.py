@@ -58,11 +58,14 @@ class Treatable(nn.Module):
 
     @property
     def interventions(self) -> dict[str, Intervention]:
-        """Those that now hold, by name."""
+        """The interventions that now hold, by name."""
         return dict(self.treatment.interventions)
 
     def intervene(self, interventions: Mapping[str, Intervention]) -> None:
-        """From now on these hold, and no others. If one is refused, nothing changes."""
+        """Replaces all of its `interventions` with these, so `model.intervene({})` lifts them.
+
+        If one is refused, nothing changes.
+        """
         before = self.interventions
         if before == interventions:
             return
@@ -90,7 +93,10 @@ class Treatable(nn.Module):
 
     @contextmanager
     def intervention(self, **effects: Any) -> Iterator[None]:
-        """Within `with model.intervention(freeze="V"):` that holds, in calls and in learning."""
+        """Gives a context in which an intervention holds, in calls and in learning.
+
+        Its `effects` are the keys of :doc:`/studies`, as in `with model.intervention(freeze="V"):`.
+        """
         name = self._add(effects)
         try:
             yield
@@ -98,17 +104,25 @@ class Treatable(nn.Module):
             self.intervene({k: each for k, each in self.interventions.items() if k != name})
 
     def with_intervention(self, **effects: Any) -> Self:
-        """A copy in which that holds for good."""
+        """A copy in which an `intervention` holds for good."""
         model = copy.deepcopy(self)
         model._add(effects)
         return model
 
     def scaled(self, **factors: float) -> AbstractContextManager[None]:
-        """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are that much as strong."""
+        """Within `with model.scaled(W_plus=0.5):`, the named `pathways` are multiplied by that."""
         return self.intervention(scale=factors)
 
     def cut(self, *names: str) -> AbstractContextManager[None]:
-        """Within `with model.cut("H"):`, the named `pathways` carry nothing, and do not learn."""
+        """Within `with model.cut("H"):`, the named `pathways` carry nothing, and do not learn.
+
+        Example:
+            >>> model = lt.load("layer23")
+            >>> with model.cut("H"):
+            ...     without = lt.analysis.gap_response(model).gap
+            >>> without < model.params.layer23.threshold < lt.analysis.gap_response(model).gap
+            True
+        """
         return self.intervention(cut=list(names))
 
     def with_lesion(self, cells: Tensor) -> Self:

@@ -30,17 +30,27 @@ class V1Learning:
 
 @parameters
 class V1Parameters:
-    size: Annotated[int, Field(ge=4, le=2048, multiple_of=2)] = 48  # a cell to each pixel
+    """The parameters of `V1`. Each layer's own are under its name.
+
+    Args:
+        size: The cells along a side of the cortex. Each stands for one pixel.
+        learning: The rates of its laws.
+        mature: Whether cells differ in gain and in their balance of push and pull, and seek their
+            full activity.
+        settling_steps: The steps of a call.
+        relaxation: The share of the way to its equilibrium that a cell goes in one step.
+    """
+
+    size: Annotated[int, Field(ge=4, le=2048, multiple_of=2)] = 48
     lgn: layers.OnOffLGNParameters = layers.OnOffLGNParameters(surround_sigma=2.5, diameter=15)
     layer4: layers.PushPullParameters = layers.PushPullParameters()
     layer4_cells: layers.AdaptiveCellParameters = layers.AdaptiveCellParameters()
     layer23: layers.PoolingParameters = layers.PoolingParameters()
     layer23_cells: layers.AdaptiveCellParameters = layers.AdaptiveCellParameters(saturation=1.0)
     learning: V1Learning = V1Learning()
-    # Mature cells differ in gain and in their balance of push and pull, and are more active.
     mature: bool = False
     settling_steps: Annotated[Count, Field(le=10_000)] = 10
-    relaxation: Probability = 0.45  # how far a step takes each cell towards its equilibrium
+    relaxation: Probability = 0.45
 
 
 class _Drive(NamedTuple):
@@ -55,9 +65,15 @@ class _Now(NamedTuple):
 
 
 class V1State(NamedTuple):
-    """Sheets as (batch, channel, height, width)."""
+    """The activities of `V1`, as (batch, channel, height, width).
 
-    lgn: Tensor  # ON and OFF
+    Args:
+        lgn, coarse_lgn: The ON and OFF sheets of the two scales.
+        afferent: Layer 4's input from them, before feedback and thresholds.
+        layer4, layer23: The two layers' responses.
+    """
+
+    lgn: Tensor
     coarse_lgn: Tensor
     afferent: Tensor
     layer4: Tensor
@@ -67,11 +83,12 @@ class V1State(NamedTuple):
 
 
 class V1(Circuit):
-    """LGN, layer 4 and layer 2/3, with feedback, after Antolík & Bednar (2011).
+    """An LGN, layer 4 and layer 2/3 with feedback, after Antolík & Bednar (2011).
 
-    It takes (B, 1, h, w) luminance of `input_shape`. A layer 4 cell learns when it fires below
-    layer 2/3 cells that fired for the last few images. A pattern has moved since then, so
-    neighbours come to share an orientation but not a phase, and the cells above them are complex.
+    It takes (B, 1, h, w) luminance of `input_shape`, and gives a `V1State`. A layer 4 cell learns
+    when it fires below layer 2/3 cells that fired for the last few images. A pattern has moved
+    since then, so neighbours come to share an orientation but not a phase, and the cells above them
+    are complex.
     """
 
     name = "v1"

@@ -38,10 +38,13 @@ class _AxonLaw(LocalLaw):
 
 
 class AxonGrowth(_AxonLaw):
-    """The axons of one source cell compete for its resources to reach active targets.
+    """The axons U of one source cell compete for its resources to reach active targets.
 
-    dU/dt = (U_total − ΣU)·g − ψU·(Σg − g), with sums over the source's targets, g = pre·post·A,
-    and the attraction A = β / (β + E) (eq. 29–31).
+        dU/dt = (U_total − ΣU)·g − ψU·(Σg − g), with g = pre·post·β / (β + [D − κU]⁺)
+
+    The sums are over the source's targets, and D is a target's distance in cells. U_total is
+    `resources`, ψ is `competition`, κ is `length_gain` and β is `gradient_width` (Grossberg &
+    Williamson 2001, eq. 29–31).
     """
 
     def __init__(
@@ -71,10 +74,13 @@ class AxonGrowth(_AxonLaw):
 
 
 class SynapticStrength(_AxonLaw):
-    """Instar learning at the synapses of axons that have reached their target.
+    """Instar learning at the synapses V of those axons that have reached their target.
 
-    dV/dt = post·(B·pre·U − V), where B is 1 if 1 − A < ε, and else 0 (eq. 33–34). It takes whole
-    connections, as it trains their synapses by reading their axons.
+        dV/dt = post·(B·pre·U − V)
+
+    B is 1 where the attraction of `AxonGrowth` is within `contact_margin` of 1, and else 0. It
+    takes whole `GrownKernel` connections, since it reads their axons (Grossberg & Williamson 2001,
+    eq. 33–34).
     """
 
     def __init__(

@@ -15,12 +15,14 @@ from laminar_torch.optim.law import LocalLaw
 
 
 class NormalisedHebbian(LocalLaw):
-    """w ← (w + lr · post · pre) / its norm over the target's field (RF-LISSOM, eq. 3).
+    """Hebbian growth, after which each cell's weights are normalised (RF-LISSOM, eq. 3).
 
-    Give it `LocalField`s, or param groups whose "params" are those. The fields of one group are
-    normalised jointly: their sum is 1 with `power` 1, their length with 2. A group with `root`
-    False divides by the sum of squares itself. A weight of 0 is no connection, and stays 0.
-    Activities may not be negative.
+        w ← (w + lr · post · pre) / its norm over the target's field
+
+    Give it a list of `LocalField` connections, or param groups whose "params" are those. The fields
+    of one group are normalised jointly: their sum is 1 with `power` 1, and their length with 2. A
+    group with `root` False divides by the sum of squares itself. A weight of 0 is no connection,
+    and stays 0. Activities may not be negative.
     """
 
     def __init__(

@@ -13,7 +13,9 @@ from laminar_torch.optim.law import LocalLaw
 
 
 class Homeostasis(LocalLaw):
-    """m ← β·m + (1 − β)·post, then θ ← θ + lr·(m − target) (Stevens et al. 2013).
+    """Moves each cell's threshold θ until its mean activity m meets a target (Stevens et al. 2013).
+
+        m ← β·m + (1 − β)·post, and then θ ← θ + lr·(m − target)
 
     Give it the parameters of `Thresholds`. β is `smoothing`, and m starts at the `target`, which
     may be a tensor with a value for each cell.

@@ -19,12 +19,15 @@ from laminar_torch.errors import InputError, unknown
 
 
 class LocalLaw(Optimizer):
-    """An optimizer that is shown activity in place of gradients.
+    """The base of the learning laws: an optimizer that is shown activity in place of gradients.
 
     `observe` plays the part of `backward`: it notes the change that the law asks for at the present
     weights. `step` takes one Euler step of size `lr` along the mean of the changes noted since the
     last one. A subclass gives `change`. In a param group with `"method": "rk4"`, the change is that
     of one Runge–Kutta step under the same activity.
+
+    `observe` is for a loop of your own. A model's learning step does not call it, so override
+    `change`, and not `observe`.
     """
 
     # A law that sums over some of its weights names the layouts in which it finds them.
@@ -36,7 +39,10 @@ class LocalLaw(Optimizer):
         super().__init__(params, {"lr": lr, "minimum": None, "method": "euler", **defaults})
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
-        """dw/dt, before the learning rate, as a new tensor."""
+        """Gives dw/dt, before the learning rate, as a new tensor of the weight's shape.
+
+        `group` is the weight's param group, which holds the law's settings.
+        """
         raise NotImplementedError
 
     @torch.no_grad()
@@ -47,7 +53,7 @@ class LocalLaw(Optimizer):
         post: Tensor,
         boundary: Boundary = "reflect",
     ) -> None:
-        """Shows the law a connection's input `pre` and its targets' activity `post`.
+        """Shows the law a connection's (B, C, h, w) input and its targets' (B, T, H, W) activity.
 
         `boundary` is for a connection that has no edges of its own.
         """

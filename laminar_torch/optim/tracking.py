@@ -65,14 +65,29 @@ class _Tracking(LocalLaw):
 
 
 class Instar(_Tracking):
-    """An active target learns its input: dw/dt = post · (gain · pre − w)."""
+    """An active target learns its input.
+
+        dw/dt = post · (gain · pre − w)
+
+    If there is a `minimum`, the weights are clipped at it after each step.
+
+    Example:
+        >>> conv = torch.nn.Conv2d(1, 1, 1, bias=False)
+        >>> law = lt.optim.Instar(conv.parameters(), lr=1.0)
+        >>> law.observe(conv, pre=torch.full((1, 1, 4, 4), 0.5), post=torch.ones(1, 1, 4, 4))
+        >>> law.step()
+        >>> round(conv.weight.item(), 4)
+        0.5
+    """
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:
         return (group["gain"] * coactivity.product).addcmul_(coactivity.post, weight, value=-1)
 
 
 class Outstar(_Tracking):
-    """An active source learns its targets: dw/dt = pre · (gain · post − w).
+    """An active source learns its targets. It takes the arguments of `Instar`.
+
+        dw/dt = pre · (gain · post − w)
 
     The inhibitory kernels of Grossberg & Williamson (2001) follow it (eq. 35–38).
     """
@@ -86,8 +101,9 @@ class Outstar(_Tracking):
 class ConservingInstar(_Tracking):
     """An instar whose inputs compete for a limited total weight (Grossberg & Seitz 2003, eq. 11).
 
-    dw/dt = post · (pre · (gain − Σw) − w · (Σpre − pre)), with sums over the target's own field.
-    The total settles near half of `gain`.
+        dw/dt = post · (pre · (gain − Σw) − w · (Σpre − pre))
+
+    The sums are over the target's own field. The total settles near half of `gain`.
     """
 
     layouts = ("shared", "grouped", "dilated", "delayed", "incoming")

@@ -8,22 +8,14 @@ import matplotlib
 import numpy as np
 import torch
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from laminar_torch.analysis.pictures import orientation_hues
 from laminar_torch.lab.scores import Distribution, scored_values
+from laminar_torch.plot.axes import logarithmic
+from laminar_torch.plot.curves import LAB_CURVES, tuning
 from laminar_torch.reporting.plots import add_hue_key
 
-# Each curve's label, and whether its axis is logarithmic.
-EXAMPLE_PANELS = {
-    "receptive_field": ("degrees", False),
-    "orientation_tuning": ("orientation, degrees", False),
-    "phase_response": ("phase, degrees", False),
-    "frequency_tuning": ("cycles/degree", True),
-    "size_tuning": ("diameter, degrees", True),
-    "contrast_response": ("contrast", True),
-    "time_course": ("time", False),
-}
+EXAMPLE_PANELS = "receptive_field", *LAB_CURVES
 _DEVELOPING = "circular_variance", "orientation_bandwidth", "modulation_ratio", "suppression_index"
 _INK = "#0b57b0"
 
@@ -34,14 +26,6 @@ def _grid(rows: int, columns: int, width: float, height: float) -> tuple[Figure,
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, grid
-
-
-def _logarithmic(axes: Any) -> None:
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 40 * low else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _label(values: Any) -> str:
@@ -64,7 +48,7 @@ def histograms(tables: Mapping[str, Any], animal: Mapping[str, Distribution]) ->
         axes.set_title(f"{name} ({counts.sum()})", fontsize=9)
         axes.set_xlabel(_label(cells[data.column]), fontsize=8)
         if data.edges[0] > 0:
-            _logarithmic(axes)
+            logarithmic(axes)
     for axes in grid.flat[len(animal) :]:
         axes.set_visible(False)
     figure.supylabel("share of cells", fontsize=9)
@@ -114,19 +98,14 @@ def examples(cells: Any) -> Figure:
             (_field if cell[name].ndim == 2 else _curve)(axes, cell[name])
             if cell is rows[0]:
                 axes.set_title(name.replace("_", " "), fontsize=9)
-            if cell is rows[-1]:
-                axes.set_xlabel(EXAMPLE_PANELS[name][0])
+            if cell is not rows[-1]:
+                axes.set_xlabel("")
         row[0].set_ylabel(f"cell {int(cell.cell)}")
     return figure
 
 
 def _curve(axes: Any, rates: Any) -> None:
-    x = rates[rates.dims[0]].values
-    axes.plot(x, rates.values, ".-" if len(x) <= 13 else "-", color=_INK, lw=1)
-    axes.update_datalim([(x[0], 0), (x[-1], 0)])
-    if EXAMPLE_PANELS[rates.name][1]:
-        _logarithmic(axes)
-    axes.autoscale_view()
+    tuning(rates, ax=axes, color=_INK, lw=1).set_ylabel("")
     if not rates.count():
         axes.text(0.5, 0.5, "too weak", ha="center", transform=axes.transAxes)
 
@@ -138,6 +117,7 @@ def _field(axes: Any, field: Any) -> None:
     half = np.diff(x)[0] / 2 if len(x) > 1 else 0.5
     extent = x[0] - half, x[-1] + half, y[-1] + half, y[0] - half
     axes.imshow(field.values, "RdBu_r", vmin=-peak, vmax=peak, extent=extent, interpolation="none")
+    axes.set_xlabel("degrees")
     if not abs(field).max() > 0.05:
         axes.text(0.5, 0.5, "no linear\npart", ha="center", va="center", transform=axes.transAxes)
 

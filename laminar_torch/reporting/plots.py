@@ -1,4 +1,4 @@
-"""Draws an experiment's plots as SVG."""
+"""Draws an experiment's plots."""
 
 import io
 import os
@@ -13,17 +13,17 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.markers import MarkerStyle
 from torch import Tensor
 
 from laminar_torch.analysis.map_pictures import finite_range
 from laminar_torch.analysis.pictures import kernel_picture, orientation_colours
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.exhibits import Curve, Exhibit, Panels, Plot, Traces
+from laminar_torch.plot.axes import hue_key
+from laminar_torch.reporting.saving import STYLE
 from laminar_torch.system.files import atomic_write
 
-# Labels may come from users, so a $ is no formula. The salt makes a redrawn file identical.
-_STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}
+_STYLE = STYLE | {"svg.fonttype": "none", "svg.hashsalt": ""}  # so a redrawn file is identical
 _CONTROLS = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _DATA_MARKERS = "oDs^v<>"
 
@@ -55,7 +55,7 @@ def save_plot(exhibit: Exhibit, path: str | os.PathLike[str]) -> None:
     kind = Path(path).suffix[1:].lower()
     if kind not in ("png", "svg", "pdf"):
         raise InputError(f"cannot draw {path}; end its name with .png, .svg or .pdf")
-    with atomic_write(Path(path)) as file:
+    with atomic_write(Path(path).expanduser()) as file:
         file.write(draw({"": [exhibit]}, kind))
 
 
@@ -147,15 +147,8 @@ def _panels(conditions: Any) -> Figure:
 
 
 def add_hue_key(figure: Figure, colours: Tensor) -> None:
-    """A legend of the (K, 3) colours of evenly spaced orientations, each at its own angle."""
-    angles = [180 * k / len(colours) for k in range(len(colours))]
-    style: dict[str, Any] = {"linestyle": "", "markersize": 10, "markeredgewidth": 2}
-    keys = [
-        Line2D([], [], color=colour, marker=MarkerStyle("|").rotated(deg=-angle), **style)
-        for colour, angle in zip(colours.tolist(), angles, strict=True)
-    ]
-    labels = [f"{angle:.4g}°" for angle in angles]
-    figure.legend(keys, labels, loc="outside lower center", ncols=8, fontsize=8, frameon=False)
+    """Below the figure, a key to the (K, 3) colours of evenly spaced orientations."""
+    figure.legend(*hue_key(colours), loc="outside lower center", ncols=8, fontsize=8, frameon=False)
 
 
 def _image(axes: Any, image: Tensor, span: Span, shift: float) -> None:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from laminar_torch.experiments.exhibits import Panels
 from laminar_torch.experiments.outcomes import Outcome, Verdict
 from laminar_torch.reporting import REPORT_FILES, plots, results
+from laminar_torch.reporting.exhibit_numbers import plot_numbers
 from laminar_torch.reporting.pages import address, render
-from laminar_torch.reporting.tables import plot_numbers
 from laminar_torch.system.files import writable_folder
 from laminar_torch.system.home import without_home
 from laminar_torch.system.outputs import Outputs

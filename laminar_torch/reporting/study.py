@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -35,11 +34,14 @@ def write_study(
         for group, course in (groups | {f"{treated} less {SHAM}": paired}).items():
             rows += [[measure, group, x, *estimate(own)] for x, own in course.items()]
     out.write("groups.csv", to_csv(rows))
-    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
+
+    def titled() -> Figure:
         figure = _figure(study, results)
         key = f"{len(animals)} animals a group. A dot is one, and a bar the mean's 95% interval."
         figure.suptitle(f"{study.title}{note}\n{key}")
-        save_figure(figure, "study", figures, out.writing, 110)
+        return figure
+
+    save_figure(titled, "study", figures, out.writing)
 
 
 def _figure(study: Study, results: Results) -> Figure:

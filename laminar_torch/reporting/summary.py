@@ -1,5 +1,6 @@
 """The end of a training run: its metrics, and one picture of its kernels and its history."""
 
+import functools
 import json
 import math
 import textwrap
@@ -41,11 +42,8 @@ def write_results(run: Run, folder: Path, figures: str = "png") -> None:
         folder / "metrics.json", json.dumps(storable(without_home(results)), indent=2) + "\n"
     )
     if run.record.history:
-        import matplotlib
-
-        with matplotlib.rc_context({"text.parse_math": False}):
-            figure = summary_figure(run)
-            save_figure(figure, "summary", figures, lambda name: atomic_write(folder / name), 100)
+        make = functools.partial(summary_figure, run)
+        save_figure(make, "summary", figures, lambda name: atomic_write(folder / name), 100)
 
 
 def summary_figure(run: Run) -> Any:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib
 from torch.utils.tensorboard import summary
 
 from laminar_torch.errors import unknown
@@ -35,9 +34,9 @@ def write_sweep(
         (out / earlier).unlink()
     if not table.numeric:
         return [out / "sweep.csv"]
-    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
-        figure = sweep_figure(table, _chosen(table, plotted))
-        save_figure(figure, "sweep", figures, files.writing, 110)
+    save_figure(
+        lambda: sweep_figure(table, _chosen(table, plotted)), "sweep", figures, files.writing
+    )
     return [out / name for name in dict.fromkeys((*SWEEP_FILES, f"sweep.{figures}", "hparams"))]
 
 

@@ -46,8 +46,20 @@ class _Pictures(NamedTuple):
 class Folder(Source):
     """Random patches of the pictures and stacks in a folder and its subfolders.
 
-    A picture is shrunk until its longer side is at most `max_side`, but never below one patch.
-    `gain` takes luminance to the range of the paper's rectangles, 0 to 2.
+    Args:
+        path: The folder.
+        height, width: A patch's size, in pixels.
+        max_side: A picture is shrunk until its longer side is at most this, but never below a
+            patch.
+        gain: A factor on luminance. The default gives the range of LAMINART's rectangles.
+        colour: Whether patches are RGB, for a model that takes it.
+        turns: Above 0, each patch is shown at so many evenly spread angles in turn, and fades to
+            its mean outside a disc. Then neither the pictures nor the borders favour an angle.
+        zoom: A turned patch is enlarged by up to this factor.
+        glances, drift: Above 0, each patch is turned at random, and shown so many times in a row.
+            Each glance lands up to `drift` pixels from its middle, as a fixating eye's would.
+        levels, max_pixels: As for `read_image`.
+        skip_unusable: Whether to go on without pictures that are unreadable or too small.
     """
 
     path: Location
@@ -55,18 +67,14 @@ class Folder(Source):
     width: Side = TRAINING_SIZE
     max_side: Count = 512
     gain: Positive = 2.0
-    colour: bool = False  # RGB, for a model that takes it
-    # Above 0, each patch is shown at so many evenly spread angles in turn, and fades to its mean
-    # outside a disc. Then neither the pictures nor the borders favour an angle.
+    colour: bool = False
     turns: Whole = 0
-    # Above 0, each patch is turned at random, and shown so many times in a row. Each glance lands
-    # up to `drift` pixels from its middle, along each axis, as a fixating eye's would.
     glances: Whole = 0
     drift: Annotated[int, Field(ge=0, le=256)] = 0
-    zoom: Annotated[float, Field(ge=1, le=16)] = 1.0  # a turned patch is enlarged up to this much
-    levels: Levels | None = None  # the stored values of black and white, as for `read_image`
+    zoom: Annotated[float, Field(ge=1, le=16)] = 1.0
+    levels: Levels | None = None
     max_pixels: Count = MAX_PIXELS
-    skip_unusable: bool = False  # whether to go on without what is unreadable or too small
+    skip_unusable: bool = False
     as_in_format_1: bool = False  # only a migration sets it
 
     def __post_init__(self) -> None:
@@ -186,7 +194,7 @@ class Folder(Source):
 @SOURCES.register("photographs")
 @parameters
 class Photographs(Folder):
-    """Patches of the everyday scenes that scikit-image ships."""
+    """A `Folder` of the everyday scenes that scikit-image ships."""
 
     path: Location = "scikit-image"
 

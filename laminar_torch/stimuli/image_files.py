@@ -32,11 +32,17 @@ def read_image(
     frame: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> Tensor:
-    """A picture as (1, H, W) float32 luminance in [0, 1], upright as its EXIF tag asks.
+    """Reads a picture as (1, H, W) float32 luminance in [0, 1], upright as its EXIF tag asks.
 
-    With `colour`, a picture that has any is (3, H, W) RGB. Transparency lies over white.
-    `levels` are the stored values of black and white, which signed or 32-bit integers need, as do
-    floats outside [0, 1]. A stack or an animation needs a `frame`, counted from 0.
+    Transparency lies over white.
+
+    Args:
+        path: A PNG, JPEG, TIFF, BMP, WebP, GIF, PGM, PPM or `.npy` file.
+        colour: Whether a picture that has colour is read as (3, H, W) RGB.
+        levels: The stored values of black and white. Signed or 32-bit integers need them, as do
+            floats outside [0, 1].
+        frame: Which frame of a stack or an animation to read, counted from 0.
+        max_pixels: A larger picture is refused before it is decoded.
     """
     path = Path(path).expanduser()
     with open_stack(path, max_pixels) as stack:

@@ -15,7 +15,10 @@ from laminar_torch.stimuli.waves import grating
 
 
 class Movie:
-    """A function from model time to a frame. `movie[None]` and `.to()` act on every frame."""
+    """A stimulus that changes: a function `frame_at` from model time to an image.
+
+    A model takes one in place of images. `movie[None]` and `to` act on every frame.
+    """
 
     def __init__(self, frame_at: Callable[[float], Tensor]) -> None:
         self.frame_at = frame_at

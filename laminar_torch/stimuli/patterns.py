@@ -21,7 +21,12 @@ from laminar_torch.stimuli.source import SOURCES, TRAINING_SIZE, Side, Source
 @SOURCES.register("noise")
 @parameters
 class Noise(Source):
-    """Uniform noise under a Gaussian blur: spontaneous activity before the eyes open."""
+    """Uniform noise under a Gaussian blur: LAMINART's spontaneous activity before the eyes open.
+
+    Args:
+        amplitude: The top of the noise's range, which starts at 0.
+        sigma: The blur's width, in pixels.
+    """
 
     height: Side = TRAINING_SIZE
     width: Side = TRAINING_SIZE
@@ -42,19 +47,25 @@ class Noise(Source):
 @SOURCES.register("rectangles")
 @parameters
 class Rectangles(Source):
-    """Rectangles of random size, place and intensity, painted over each other.
+    """Rectangles of random size, place and intensity, painted over each other: LAMINART's vision.
 
-    Each side grows by a pixel at a time, and stops with probability `stop_probability`.
+    Args:
+        count: How many an image has.
+        background: The luminance behind them, which the paper does not state.
+        brightest: The top of their range of luminance.
+        stop_probability: Each side grows by a pixel at a time, and stops with this probability.
+        rotated: Whether they take any angle, as in Grossberg & Seitz (2003).
+        disparity: Above 0 there are two eyes, and the second sees each rectangle up to so many
+            pixels to either side.
     """
 
     height: Side = TRAINING_SIZE
     width: Side = TRAINING_SIZE
     count: Whole = 7
-    background: NonNegative = 1.0  # not stated in the paper
+    background: NonNegative = 1.0
     brightest: NonNegative = 2.0
     stop_probability: Probability = 0.1
-    rotated: bool = False  # to any angle, as in Grossberg & Seitz (2003)
-    # Above 0 there are two eyes. The second sees each rectangle up to this far to either side.
+    rotated: bool = False
     disparity: Annotated[int, Field(ge=0, le=4096)] = 0
 
     def draw(self, random: np.random.Generator) -> NDArray[np.floating]:

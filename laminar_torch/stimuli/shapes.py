@@ -85,7 +85,12 @@ def bar(
     contrast: float = 1.0,
     background: float = 0.0,
 ) -> Tensor:
-    """One bar, at any angle."""
+    """One bar, `length` by `width` pixels, at any angle.
+
+    Example:
+        >>> float(lt.stimuli.bar((8, 8), length=4, width=2).sum())
+        8.0
+    """
     shape = dashed_line(size, 1, length, 0, width, angle=angle, centre=centre)
     return background + contrast * shape
 

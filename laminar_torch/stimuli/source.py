@@ -21,9 +21,14 @@ Side = Annotated[int, Field(ge=1, le=4096)]
 
 
 class Source:
-    """Images as a pure function of (seed, index), which makes a resumed run exact.
+    """The base of the training stimuli. Its images are a pure function of (seed, index).
 
-    A subclass is a `@parameters` class that gives `draw`, and says how its borders continue.
+    That makes a resumed run exact. A subclass is a `parameters` class that gives `draw`. Its
+    `boundary` says how an image continues past its edge: `wrap` by default, or `reflect`.
+
+    Example:
+        >>> lt.stimuli.Bars().batch(seed=0, indices=range(5)).shape
+        torch.Size([5, 1, 24, 24])
     """
 
     boundary: ClassVar[Boundary] = "wrap"
@@ -58,7 +63,7 @@ class Source:
         return self.batch(seed, range(index, index + 1))[0]
 
     def batch(self, seed: int, indices: range) -> Tensor:
-        """Several images, as (batch, channels, height, width) float32."""
+        """The images of those `indices`, as (batch, channels, height, width) float32."""
         images = np.array([self.image(seed, i) for i in indices], np.float32)
         return torch.from_numpy(images.reshape(len(images), -1, *images.shape[-2:]))
 

@@ -51,7 +51,14 @@ def _spot(
 @SOURCES.register("bars")
 @parameters
 class Bars(Source):
-    """Elongated spots at random places and angles, combined by their maximum."""
+    """Elongated Gaussian spots at random places and angles, which teach RF-LISSOM orientation.
+
+    Args:
+        count: How many an image has. They are combined by their maximum.
+        length, thickness: The `length` and `width` of each `spot`, in pixels.
+        contrast: Their peak.
+        margin: No centre lies nearer to the edge than so many pixels.
+    """
 
     is_periodic = False
 
@@ -60,8 +67,8 @@ class Bars(Source):
     count: Count = 1
     length: Positive = BAR_LENGTH
     thickness: Positive = BAR_WIDTH
-    contrast: NonNegative = 1.0  # their peak
-    margin: NonNegative = 0.0  # no centre lies nearer to the edge
+    contrast: NonNegative = 1.0
+    margin: NonNegative = 0.0
 
     def __post_init__(self) -> None:
         if 2 * self.margin > min(self.height, self.width):
@@ -86,10 +93,15 @@ class Bars(Source):
 @SOURCES.register("spots")
 @parameters
 class Spots(Source):
-    """Round spots whose width a is uniform between `smallest` and `largest`.
+    """Round Gaussian spots, from which RF-LISSOM learns eye dominance and size.
 
-    With two `eyes`, each spot lies within `spread` × the retina's side of its partner: 1 is
-    strabismus. `length`, if given, is the Euclidean length of the whole image.
+    Args:
+        smallest, largest: The range of their widths, in pixels.
+        eyes, spread: With two eyes, each spot lies within `spread` × the retina's side of its
+            partner. A spread of 1 is strabismus.
+        length: The Euclidean length of the whole image, if it is to be fixed.
+        either_eye_leads: Partners crowd towards the middle, so if the left eye always led, the
+            right would win there.
     """
 
     is_periodic = False
@@ -100,9 +112,8 @@ class Spots(Source):
     smallest: Annotated[float, Field(ge=0.5)] = 3.0
     largest: Positive = 3.0
     eyes: Literal[1, 2] = 1
-    spread: NonNegative = 1.0  # c
+    spread: NonNegative = 1.0
     length: Positive | None = None
-    # Partners crowd towards the middle, so if the left eye always led, the right would win there.
     either_eye_leads: bool = True
 
     def __post_init__(self) -> None:

@@ -10,7 +10,11 @@ from laminar_torch.stimuli.source import SOURCES, Side, Source
 @SOURCES.register("squares")
 @parameters
 class Squares(Source):
-    """Squares of 1 on a ground of 0, centred anywhere, and cut off at the border."""
+    """Squares of 1 on a ground of 0, from which SLISSOM learns.
+
+    There are `count` of them, `side` pixels wide. They are centred anywhere, and cut off at the
+    border.
+    """
 
     is_periodic = False
 

@@ -11,7 +11,7 @@ from laminar_torch.system.plugins import plugin_file
 from laminar_torch.system.resources import PRETRAINED, PUBLISHED
 
 _PACKAGE = Path(__file__).parents[1]
-_ONLY_PRESENT_RESULTS = "cli", "reporting"
+_ONLY_PRESENT_RESULTS = "cli", "plot", "reporting"
 
 
 def code_digests(plugins: Iterable[str]) -> dict[str, str]:

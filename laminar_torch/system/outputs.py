@@ -11,16 +11,10 @@ from laminar_torch.errors import InputError
 from laminar_torch.system.files import atomic_write
 
 LEDGER = ".laminar-torch.results"
-# A run's folder is claimed whole, and is known by the first of these.
-RUN_FILES: tuple[str, ...] = (
-    "last.ckpt",
-    "snapshots",
-    "config.yaml",
-    "metrics.json",
-    "summary.png",
-    "tensorboard",
-)
-RUN_FILES += ("summary.pdf", "summary.svg")
+LAST = "last.ckpt"
+RUN_RESULTS = "config.yaml", "metrics.json", "summary.png", "summary.pdf", "summary.svg"
+# A run's folder is claimed whole, and is known by its last checkpoint.
+RUN_FILES = LAST, "snapshots", *RUN_RESULTS, "tensorboard"
 
 
 class Outputs:
@@ -39,7 +33,7 @@ class Outputs:
 
     def holds(self, name: str) -> bool:
         """Whether that file is a result, as it was written."""
-        of_a_run = name in RUN_FILES and (self.folder / RUN_FILES[0]).exists()
+        of_a_run = name in RUN_FILES and (self.folder / LAST).exists()
         return of_a_run or self._origin(name) is not None
 
     def is_free(self, name: str, origin: str = "") -> bool:

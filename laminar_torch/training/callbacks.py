@@ -8,10 +8,11 @@ from typing import Any
 from lightning.pytorch import Callback, Trainer
 from tqdm import tqdm
 
+from laminar_torch.system.outputs import LAST
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Block
 from laminar_torch.training.interruption import Interruption
-from laminar_torch.training.keeper import LAST, Chores
+from laminar_torch.training.keeper import Chores
 from laminar_torch.training.run import Run
 
 REPORTS = 100

@@ -18,17 +18,25 @@ Accelerator = Literal["auto", "cpu", "cuda", "gpu", "mps"]
 
 @parameters
 class Phase:
-    """A span of development with one kind of input. With `plastic` None, every kernel learns."""
+    """A span of development with one kind of input.
+
+    Args:
+        images: How many images it lasts.
+        stimulus: The `name` of a stimulus in `SOURCES`, and its settings.
+        plastic: The kernels that learn. By default all do.
+        takes_data: Whether `data=` and `data.KEY=` change this phase's stimulus.
+        parameters: The model's values from its start, unless `model.KEY` sets them.
+        stream: A number that gives it the same images wherever it stands in a run.
+        embed: False keeps its end out of a stage's `embed_snapshots`.
+    """
 
     images: Whole
     stimulus: dict[str, Any]
     plastic: list[str] | None = None
-    takes_data: bool = False  # whether `data=` and `data.KEY=` change this phase's stimulus
-    # Parameters that take these values as the phase begins, unless `model.KEY` sets them.
+    takes_data: bool = False
     parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
-    # A phase with a stream of its own shows the same images wherever it stands in a run.
     stream: Count | None = None
-    embed: bool = True  # False keeps its end out of a stage's `embed_snapshots`
+    embed: bool = True
 
 
 @parameters
@@ -43,31 +51,42 @@ class Preset:
 
 @parameters
 class Stage:
-    """A model, when it has settled on a training image, and the phases it goes through."""
+    """A course of development: a model, and the phases that it goes through.
+
+    A file in `conf/stage/` holds the same keys.
+
+    Args:
+        name, model: Its own name, and that of the model in `MODELS`.
+        phases: Each `Phase` by name, in order.
+        after, until: Stages may share one list of phases. Each then starts from the checkpoint
+            `after`, and runs the phases that follow the one of that name, up to and including
+            `until`.
+        preset, presets: The chosen reading of a paper, and each one's `parameters`, `stimuli` and
+            `phases`.
+        stop: When the model has settled on a training image. By default the model decides.
+        embed_snapshots: Whether a checkpoint also holds the weights at the end of each phase.
+        parameters: Its values of the model's parameters, which `model.KEY` overrides.
+        parameters_with: More of them, for when a phase shows the stimulus of that name.
+        stimuli: Its settings for each kind of stimulus, by name.
+        schedule: For each parameter, its value from so many images on, or at the `end`.
+        interventions: The settings of each intervention, by name.
+    """
 
     name: FileName
     model: str
     phases: dict[FileName, Phase]
-    # The stage that it starts from, whose last phase has that name. Stages may share one list of
-    # phases: each runs those that follow `after`, up to and including `until`.
     after: FileName | None = None
     until: FileName | None = None
     preset: str | None = None
     presets: dict[str, Preset] = dataclasses.field(default_factory=dict)
-    stop: StopRule | None = None  # None leaves it to the model
-    # Whether a checkpoint also holds the weights at the end of each phase. For small models.
+    stop: StopRule | None = None
     embed_snapshots: bool = False
-    # The stage's own values of the model's parameters. `model.KEY` overrides them.
     parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
-    # More of them, for when a phase shows the stimulus of that name.
     parameters_with: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
-    # The stage's own settings for each kind of stimulus, by its name.
     stimuli: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
-    # For each parameter, the value it takes once so many images have been shown, or at the end.
     schedule: dict[str, dict[Whole | Literal["end"], float]] = dataclasses.field(
         default_factory=dict
     )
-    # By name, the settings of each `Intervention`.
     interventions: dict[FileName, dict[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -118,18 +137,27 @@ class Stage:
 
 @parameters
 class Development:
-    """All that decides what a run learns. A resumed run may change none of it."""
+    """All that decides what a run learns. A resumed run may change none of it.
+
+    Args:
+        stage: The `Stage`.
+        seed: Chooses the training images, and any random first weights.
+        fraction: A factor on every count of images.
+        batch_size: The images in one learning step.
+        model: The parameters that differ from the stage's, or from the checkpoint's that it starts
+            from.
+        images: Its length at a fraction of 1. By default it is what is left of the stage.
+        restart: Whether that checkpoint goes through the stage again, or goes on at its age.
+        interventions: New ones, or changes to the stage's or the checkpoint's. None removes one.
+    """
 
     stage: Stage
     seed: Annotated[int, Field(ge=0, lt=2**63)]
     fraction: Positive
     batch_size: Count
-    # The values that differ from the model's defaults, or from the checkpoint that it starts from.
     model: dict[str, Any] = dataclasses.field(default_factory=dict)
-    images: Count | None = None  # its length at fraction=1; by default, what is left of the stage
-    # Whether a checkpoint that it starts from goes through the stage again, or goes on at its age.
+    images: Count | None = None
     restart: bool | None = None
-    # By name, new interventions, or changes to the stage's or the checkpoint's. None removes one.
     interventions: dict[FileName, dict[str, Any] | None] = dataclasses.field(default_factory=dict)
 
     @property
@@ -142,14 +170,23 @@ class Development:
 
 @parameters
 class TrainerOptions:
-    """The arguments of Lightning's `Trainer` that apply here. Limits leave a resumable run."""
+    """Where a run trains, and for how long at most. A limit leaves a resumable run.
+
+    Args:
+        accelerator: `auto`, `cpu` or `cuda`.
+        devices: How many devices share each batch, or a list of GPUs.
+        enable_progress_bar: Whether it shows its progress.
+        max_steps: The most learning steps of the whole run; −1 sets no limit.
+        max_time: The longest that this command may take, as days:hours:minutes:seconds.
+        alone: Whether it may be one of the tasks of torchrun or srun.
+    """
 
     accelerator: Accelerator = "auto"
     devices: Annotated[Count, Field(le=1024)] | list[Whole] | Literal["auto"] = 1
     enable_progress_bar: bool = True
-    max_steps: Annotated[int, Field(ge=-1)] = -1  # learning steps of the whole run
-    max_time: str | None = None  # days:hours:minutes:seconds, of this command alone
-    alone: bool = False  # whether it may be one of the tasks of torchrun or srun
+    max_steps: Annotated[int, Field(ge=-1)] = -1
+    max_time: str | None = None
+    alone: bool = False
 
     def __post_init__(self) -> None:
         if self.max_time is not None and not re.fullmatch(r"(\d{1,6}:){3}\d{1,6}", self.max_time):
@@ -178,12 +215,21 @@ class TrainerOptions:
 
 @parameters
 class Execution:
-    """How a run is carried out and watched. The counts are spread evenly over the run."""
+    """How a run is carried out and watched. None of this decides what it learns.
+
+    Args:
+        backend: `auto`, `torch` or `fused`.
+        compile: Whether the settling step is compiled. None leaves it to a rule.
+        trainer: Its devices and limits.
+        checkpoints, snapshots, reports: How many times it saves, keeps a snapshot and is measured,
+            spread evenly over the run.
+        figures: `pdf` or `svg` saves each figure in that form as well as PNG.
+    """
 
     backend: Backend = "auto"
-    compile: bool | None = None  # None leaves it to a rule
+    compile: bool | None = None
     trainer: TrainerOptions = TrainerOptions()
     checkpoints: Whole = 20
     snapshots: Whole = 0
-    reports: Count | None = None  # None leaves it to a rule
+    reports: Count | None = None
     figures: Figures = "png"

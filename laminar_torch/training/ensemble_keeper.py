@@ -9,9 +9,10 @@ import numpy as np
 from torch.utils.tensorboard import summary
 
 from laminar_torch.errors import DivergenceError
+from laminar_torch.system.outputs import LAST
 from laminar_torch.training.ensemble import EnsembleRun
 from laminar_torch.training.events import EventFile
-from laminar_torch.training.keeper import LAST, Chores, Keeper
+from laminar_torch.training.keeper import Chores, Keeper
 from laminar_torch.training.run import Run
 
 AtEnd = Callable[[Run, Path], None]

@@ -67,8 +67,6 @@ class Rank(NamedTuple):
 
     def any_wants(self, wish: bool, device: torch.device) -> bool:
         """Whether any rank has that wish."""
-        if self.size == 1:
-            return wish
         votes = torch.tensor(float(wish), device=device)
         _collective(distributed.all_reduce, votes)
         return bool(votes)

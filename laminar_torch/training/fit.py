@@ -13,6 +13,7 @@ from lightning.pytorch import Callback, Trainer
 from laminar_torch.connections.precision import exact_float32
 from laminar_torch.errors import DivergenceError, InputError, RankError
 from laminar_torch.system.memory import PROCESS_BYTES, host_memory
+from laminar_torch.system.outputs import LAST
 from laminar_torch.training.callbacks import REPORTS, Consensus, Supervisor
 from laminar_torch.training.config import Execution
 from laminar_torch.training.crew import Crew
@@ -21,7 +22,7 @@ from laminar_torch.training.devices import FEWEST_TO_CALL, synapses
 from laminar_torch.training.ensemble import EnsembleRun, alike
 from laminar_torch.training.ensemble_keeper import AtEnd, EnsembleKeeper
 from laminar_torch.training.interruption import Interruption
-from laminar_torch.training.keeper import LAST, Chores, Keeper
+from laminar_torch.training.keeper import Chores, Keeper
 from laminar_torch.training.module import DevelopmentModule
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.paths import may_share_a_step, prepare, prepare_alike
@@ -69,7 +70,7 @@ def fit_ensemble(
     """`fit`, for several runs together. One that fails stops alone, and is named in the result.
 
     Given a `home`, it commits their checkpoints together, and logs their spread there.
-    `at_end` is called on each that diverged or did not fail, with its folder.
+    `at_end` is called with the folder, if there is one, of each that diverged or did not fail.
     """
     if execution.trainer.ranks > 1:
         raise InputError("an ensemble runs on one device; leave trainer.devices at 1")

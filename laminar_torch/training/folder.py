@@ -12,9 +12,7 @@ from filelock import Timeout
 from laminar_torch.errors import InputError
 from laminar_torch.system.files import writable_folder
 from laminar_torch.system.locks import locked
-from laminar_torch.system.outputs import RUN_FILES
-
-_RESULTS = "config.yaml", "metrics.json", "summary.png", "summary.pdf", "summary.svg"
+from laminar_torch.system.outputs import LAST, RUN_FILES, RUN_RESULTS
 
 
 def fresh_folder(name: str) -> Path:
@@ -53,11 +51,11 @@ def exclusive(folder: Path) -> Iterator[None]:
 def claim(folder: Path, continuing: Path | None = None) -> Iterator[Path]:
     """Holds `folder` for one run. It may hold a run only if that is the one `continuing`."""
     with exclusive(folder):
-        last = folder / "last.ckpt"
+        last = folder / LAST
         same_run = continuing is not None and last.exists() and last.samefile(continuing)
         taken = [name for name in RUN_FILES if os.path.lexists(folder / name)]
         if same_run and not _has_a_run_s_config(folder):  # a checkpoint was copied here
-            taken, same_run = [name for name in taken if name in _RESULTS], False
+            taken, same_run = [name for name in taken if name in RUN_RESULTS], False
         if taken and not same_run:
             resume = f", or continue it with resume={last}" * (taken[0] == last.name)
             raise InputError(f"{folder} already holds {taken[0]}; choose another out={resume}")

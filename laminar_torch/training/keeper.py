@@ -10,10 +10,11 @@ from torch.utils.tensorboard import summary
 
 from laminar_torch import checkpoint
 from laminar_torch.analysis.pictures import enlarged, kernel_picture_with_scale
-from laminar_torch.dynamics.stopping import populations
+from laminar_torch.dynamics.stopping import sheets_of
 from laminar_torch.errors import DivergenceError
 from laminar_torch.models import Circuit
 from laminar_torch.models.divergence import check_weights
+from laminar_torch.system.outputs import LAST
 from laminar_torch.training import board
 from laminar_torch.training.curriculum import Span
 from laminar_torch.training.devices import FEWEST_TO_CALL, synapses
@@ -21,7 +22,7 @@ from laminar_torch.training.events import EventFile
 from laminar_torch.training.monitor import monitor_for
 from laminar_torch.training.run import Run
 
-LAST, BEFORE_DIVERGING = "last.ckpt", "snapshots/before_diverging.ckpt"
+BEFORE_DIVERGING = "snapshots/before_diverging.ckpt"
 
 
 class Chores(NamedTuple):
@@ -88,7 +89,7 @@ class Keeper:
         if steps:
             scalars["settle_steps/mean"] = sum(steps) / len(steps)
             steps.clear()
-        scalars = scalars | self._activities(model, span) | scalars
+        scalars = scalars | self._activities(model, span) | scalars  # its own come first, and win
         is_new_span = not record.history or record.history[-1]["images"] <= span.start != 0
         record.history.append({"images": record.images, **scalars})
         if not self.events:
@@ -109,8 +110,8 @@ class Keeper:
         """The mean size of each sheet's activity, always on the same two images of that input."""
         images, course = span.source.batch(0, range(2)).to(model.like), self.run.course(span)
         state = model(images, boundary=course.boundary, stop=course.stop)
-        sheets = {name: each for name, each in populations(state).items() if each.dim() == 4}
-        means = {f"activity/{name}": each.abs().float().mean() for name, each in sheets.items()}
+        sheets = sheets_of(state).items()
+        means = {f"activity/{name}": each.abs().float().mean() for name, each in sheets}
         return {tag: float(each) for tag, each in means.items() if each.isfinite()}
 
     def _say(self, tag: str, text: str) -> None:

@@ -1,5 +1,7 @@
 """What is measured and drawn while a model develops."""
 
+import math
+
 from torch import Tensor
 
 from laminar_torch.models import Circuit
@@ -8,11 +10,21 @@ from laminar_torch.training.run import Run
 
 
 def weight_per_cell(model: Circuit) -> dict[str, float]:
-    return {f"weight_per_cell/{n}": float(k.sum()) / len(k) for n, k in model.kernels().items()}
+    """The sum of each kernel's weights on the mean cell."""
+    kernels = model.kernels().items()
+    return {f"weight_per_cell/{name}": float(each.sum()) / _cells(each) for name, each in kernels}
+
+
+def _cells(kernel: Tensor) -> int:
+    """Thresholds have three axes, and per-cell fields five. A shared kernel has one cell a row."""
+    return math.prod(kernel.shape[: {3: 3, 5: 2}.get(kernel.dim(), 1)])
 
 
 class Monitor:
-    """The sum and picture of each kernel. Subclass and register it to watch more of a model."""
+    """Gives TensorBoard the sum of each kernel, and a picture of each shared one.
+
+    Subclass it, and enter it in `MONITORS`, to watch more of a model.
+    """
 
     def __init__(self, run: Run) -> None:
         self.run = run

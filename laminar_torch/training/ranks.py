@@ -15,6 +15,7 @@ import torch
 from torch import distributed
 
 from laminar_torch.errors import RankError
+from laminar_torch.system.outputs import LAST
 from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.system.processes import cause_of_death, dismiss, start_child, thread_limits
 from laminar_torch.training.config import Execution
@@ -57,7 +58,7 @@ def with_followers(
         return
     with ExitStack() as stack:
         meeting = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="laminar-ranks-")))
-        start = (folder or meeting) / "last.ckpt"
+        start = (folder or meeting) / LAST
         run.save(start)
         torch.set_num_threads(max(threads // size, 1))
         stack.callback(torch.set_num_threads, threads)

@@ -62,7 +62,7 @@ class Record:
 
 
 def read_training(saved: Checkpoint) -> tuple[Development, Record]:
-    """How the model in a checkpoint was developed, and what happened."""
+    """The `Development` of a checkpoint that `checkpoint.read` gave, and the record of its run."""
     if saved.training is None:
         raise CheckpointError(f"{saved.path} holds weights but no training run; use it with init=")
     try:

@@ -32,7 +32,14 @@ _LEAST_SHEETS = 8  # of an image's size, that even a small circuit holds while i
 
 
 class Run:
-    """A model on its way through a stage."""
+    """A model on its way through a stage. `Run.new` makes one, and `fit` trains its `model`.
+
+    Example:
+        >>> from laminar_torch.training import Development, Phase, Run, Stage
+        >>> stage = Stage("brief", "laminart", {"vision": Phase(20, {"name": "rectangles"})})
+        >>> Run.new(Development(stage, seed=0, fraction=1.0, batch_size=1)).finished
+        False
+    """
 
     def __init__(
         self,
@@ -123,6 +130,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
+        """Whether it has seen all of its images."""
         return self.record.images >= self.curriculum.total
 
     @property

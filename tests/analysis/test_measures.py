@@ -78,3 +78,9 @@ def test_tiles_cover_every_size_once_and_start_on_the_grain(grain):
         assert not any(each.window.start % grain for each in spans)
         (length,) = {len(cells[each.window]) for each in spans}
         assert length <= tile + 2 * (grain - 1)
+
+
+def test_a_readout_takes_the_steps_of_a_model_that_has_a_fixed_number():
+    model = lt.models.Gcal.build({"size": 8, "settling_steps": 3})
+    image = torch.rand(model.input_shape)
+    assert lt.analysis.Readout(model, "activity")(image).equal(model(image[None]).activity[0])

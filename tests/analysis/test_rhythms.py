@@ -5,7 +5,6 @@ import pytest
 import torch
 
 from laminar_torch import analysis
-from laminar_torch.analysis.rhythms import has_phase
 from laminar_torch.errors import InputError
 
 TIME = np.arange(0, 400, 0.2)[:, None]
@@ -51,7 +50,7 @@ def test_jitter_is_the_spread_of_peak_times():
     ids=["zero", "constant", "decaying", "rounding"],
 )
 def test_a_flat_trace_has_no_phase_and_is_never_synchronous(traces):
-    assert not has_phase(traces).any() and analysis.phases(traces).isnan().all()
+    assert analysis.phases(traces).isnan().all()
     assert analysis.synchrony(traces) == analysis.phase_locking(traces) == 0
     assert math.isnan(analysis.frequency(traces)) and not len(analysis.jitter(traces).spread)
     assert not analysis.cross_correlation(traces[:, 0], traces[:, 1]).values.any()

@@ -44,10 +44,10 @@ def test_a_report_s_files_and_its_command_redraws_it(cli):
     assert results("b") == results("a")
 
 
-def test_seeds_develop_once_and_feed_both_papers(cli):
+def test_seeds_develop_together_and_only_once(cli):
     both = "experiment=[laminart.support_ratio,attention.crossover]"
     code, output, _ = cli("evaluate", both, "seeds=2", "fraction=0.08", "out=o")
-    assert code == 0 and output.count("Developing") == output.count("Developing seed 0, 1 of") == 1
+    assert code == 0 and output.count("Developing") == output.count("Developing seed 0, 1 of") == 2
     for row in (results("o")[0], results("o")[2]):
         first, second = (seed["measured"] for seed in row["seeds"])
         assert first != second

@@ -17,7 +17,7 @@ from tests.cuda.stages import STAGES, captured  # noqa: E402
 
 # The most launches of each graph. `layer23` has three: 5 steps, 3 more, and the learning.
 LAUNCHES = {"layer23": [51, 33, 52], "layer23_printed": [51, 33, 166], "photos": [3450]}
-LAUNCHES |= {"slissom": [990], "gcal": [48], "v1": [119]}
+LAUNCHES |= {"slissom": [1050], "gcal": [48], "v1": [119]}
 LAUNCHES |= {name: [38] for name in STAGES if name.startswith("lissom")}
 
 

@@ -43,7 +43,7 @@ VARIED = {
         "learning.capacity": 3.0,
         "learning.step": 0.5,
     },
-    small.small_slissom: {"afferent.gain": 3.0, "inhibitory.rate": 0.1},
+    small.small_slissom: {"afferent.gain": 1100.0, "inhibitory.rate": 0.1},
     small.small_gcal: {"lgn.gain": 9.0, "inhibitory.gain": 1.0, "threshold.target": 0.1},
     small.small_v1: {
         "layer4.imbalance": 0.3,

@@ -1,5 +1,6 @@
 """Each paper's verdicts on its shipped checkpoint, and that breaking a mechanism turns them."""
 
+import copy
 import dataclasses
 import json
 import re
@@ -13,8 +14,10 @@ from laminar_torch.cli.results_page import tables
 from laminar_torch.experiments import EXPERIMENTS, Subject
 from laminar_torch.experiments.catalogue import select
 from laminar_torch.experiments.outcomes import run_experiment
+from laminar_torch.experiments.searches import declared
 from laminar_torch.reporting.report import write_report
 from laminar_torch.reporting.results import HOLDS, counted
+from laminar_torch.system.resources import SEARCHED
 from tests.conftest import ROOT
 
 DOCUMENTED = json.loads((ROOT / "docs/results.json").read_text())
@@ -74,7 +77,7 @@ def shipped():
 def test_documented_claims_hold_and_turn_without_their_mechanism(name, shipped):
     experiment = without_printed(EXPERIMENTS[name])
     subject = shipped[experiment.checkpoint]
-    weights = checkpoint.weights_of(subject.model)
+    weights = copy.deepcopy(subject.model.state_dict())
     verdicts = run_experiment(experiment, [subject]).verdicts
     for row, verdict in zip(documented(experiment), verdicts, strict=True):
         if any(each["measure"] in MISSED_AS_SHIPPED for each in row["checks"]):
@@ -195,3 +198,8 @@ def test_the_readme_has_each_model_s_counts(paper):
     counts = counted(row for each in select(paper) for row in documented(each))
     line = rf"\(docs/{paper}\.md\)[^|\n]*" + "".join(rf"\| {count} " for count in counts)
     assert re.search(line, (ROOT / "README.md").read_text())
+
+
+@pytest.mark.parametrize("path", sorted(SEARCHED.glob("*.toml")), ids=lambda path: path.stem)
+def test_what_was_searched_is_known_to_its_paper(path):
+    assert {each.paper.searches == declared(path.stem) for each in select(path.stem)} == {True}

@@ -43,6 +43,7 @@ def test_each_searched_key_moves_its_model_but_for_switches_counts_and_zeros(nam
                 stuck |= set(keys)
     assert stuck == {
         "columns": {"retina.off_inverts"},
+        "slissom": {"rate_window"},
         "lissom_ocular": {"data.either_eye_leads"},
         "lissom_size": {"afferent.power"},
         "synchrony": {"layer4.reach", "layer4.subtractive", "prefactor"},

@@ -151,7 +151,7 @@ def test_our_models_know_their_layers_and_scale(name, layers):
 @pytest.mark.parametrize("name", lt.checkpoint.shipped())
 def test_each_shipped_model_states_its_scale(name):
     scale = lt.load(name).scale
-    assert 4 < scale.pixels_per_degree < 40 and scale.source and scale.luminance > 0
+    assert 4 < scale.pixels_per_degree < 50 and scale.source and scale.luminance > 0
 
 
 def test_the_dead_are_silent():

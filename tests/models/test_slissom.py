@@ -1,3 +1,4 @@
+import copy
 import math
 
 import numpy as np
@@ -5,7 +6,6 @@ import pytest
 import torch
 
 import laminar_torch as lt
-from laminar_torch import checkpoint
 from laminar_torch.errors import InputError
 from laminar_torch.models import Slissom
 from tests.helpers import assert_same_state
@@ -62,7 +62,7 @@ def test_the_backends_agree_on_the_whole_state():
 @pytest.mark.parametrize("backend", ["torch", "fused"])
 def test_inhibition_adapts_in_the_state_and_never_in_the_model(backend):
     model = lt.load("slissom", backend=backend)
-    before = checkpoint.weights_of(model)
+    before = copy.deepcopy(model.state_dict())
     whole = model(scene()[None], steps=60)
     assert (whole.inhibition[0] - model.inhibitory.weight).abs().max() > 0.01
     assert all(value.equal(before[key]) for key, value in model.state_dict().items())

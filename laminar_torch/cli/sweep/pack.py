@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from laminar_torch.cli.sweep.folders import LOG, MEASURES, read_record
 from laminar_torch.system.files import write_text
+from laminar_torch.system.outputs import LAST
 
 
 class Job(NamedTuple):
@@ -25,9 +26,9 @@ class Job(NamedTuple):
 
     def request(self, incidental: Collection[str]) -> tuple[dict[str, Any], list[str]]:
         """Its config and keys, or those that go on from its checkpoint."""
-        if not (self.folder / "last.ckpt").exists():
+        if not (self.folder / LAST).exists():
             return dict(self.config), self.given
-        config = self.config | {"resume": str(self.folder / "last.ckpt"), "init": None}
+        config = self.config | {"resume": str(self.folder / LAST), "init": None}
         return config, [key for key in self.given if key.partition(".")[0] in incidental]
 
     def end(self, measures: dict[str, Any] | None) -> None:

@@ -1,5 +1,1 @@
-"""The RF-LISSOM chapter. Importing a module registers its experiments."""
-
-from laminar_torch.experiments.lissom import coding, eyes, lesions, monitor, orientation, sizes
-
-__all__ = ["coding", "eyes", "lesions", "monitor", "orientation", "sizes"]
+"""The RF-LISSOM chapter."""

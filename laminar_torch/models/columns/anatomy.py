@@ -33,17 +33,24 @@ class Sheets(NamedTuple):
 
 
 class ColumnsState(NamedTuple):
-    """Sheets as (batch, channel, height, width). A layer that is not present stays at rest."""
+    """The activities of `Columns`, as (batch, channel, height, width). An absent layer stays at 0.
 
-    retina: Tensor  # the output of each of `CHANNELS`
-    lgn: Tensor  # x, likewise
+    Args:
+        retina, lgn: Their channels are contra OFF, ipsi OFF, contra ON and ipsi ON.
+        lgn_output: T, the LGN's activity above its threshold.
+        transmitters: z, with a channel for each of the subplate and layers 4, 6 and 2/3.
+        output: F, the signal that each of those sends.
+    """
+
+    retina: Tensor
+    lgn: Tensor
     subplate: Tensor
     layer4: Tensor
     layer6: Tensor
     layer23: Tensor
-    transmitters: Tensor  # z of each of `LAYERS`
-    lgn_output: Tensor  # T
-    output: Tensor  # F of each of `LAYERS`
+    transmitters: Tensor
+    lgn_output: Tensor
+    output: Tensor
     converged: Tensor
     steps: Tensor
 

@@ -34,13 +34,13 @@ _FIXED = ("size", "_radius", "_sigma", "capacity")
 
 
 class Columns(Circuit):
-    """Two retinas, the LGN, the subplate and layers 4, 6 and 2/3, all on one torus (eq. 1–26).
+    """Two retinas, the LGN, the subplate and layers 4, 6 and 2/3, all on one torus.
 
-    Every weight exists from the start, and is 0 until its pathway is connected.
-
-    It takes (B, 2, H, W) images, contralateral eye first; one channel is shown to both eyes. A call
-    runs from rest for `params.presentation`. That is no equilibrium: habituation would silence the
-    cortex. The sheets always wrap.
+    It takes (B, 2, H, W) images of `input_shape`, contralateral eye first, and gives a
+    `ColumnsState`; one channel is shown to both eyes. A call runs from rest for
+    `params.presentation`. That is no equilibrium, since habituation would silence the cortex. Every
+    weight exists from the start, and is 0 until its pathway is connected (Grossberg & Seitz 2003,
+    eq. 1–26).
     """
 
     name = "columns"

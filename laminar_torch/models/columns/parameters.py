@@ -70,11 +70,25 @@ class ColumnsLearning:
 
 @parameters
 class ColumnsParameters:
+    """The parameters of `Columns`, with the paper's values. Each layer's own are under its name.
+
+    Args:
+        size: The cells along a side of every sheet, or its (height, width).
+        eyes, on_cells: Which LGN channels reach the cortex. The stages switch them on.
+        interlaminar: Whether the connections 6-to-LGN, 6-to-4 and 4-to-2/3 carry signals.
+        closed_eye: `contra` or `ipsi`, if one is closed.
+        transmitter_speed: A factor on eq. 10, 13 and 21.
+        bdnf: The `level` J of eq. 12, and its `reading`: as a `gain`, or as its `inverse`.
+        lgn_radius, vertical_radius, horizontal_radius: The reach of those connections, in cells.
+        first_weights: The tops of the ranges in which weights from the LGN start.
+        learning: The rates of its laws.
+        presentation: How long an input is shown, in model time.
+    """
+
     size: Side | tuple[Side, Side] = 26
-    # What is connected. Stages switch these on, with each layer's `present`.
     eyes: Literal[1, 2] = 1
     on_cells: bool = False
-    interlaminar: bool = False  # whether 6-to-LGN, 6-to-4 and 4-to-2/3 carry signals
+    interlaminar: bool = False
     closed_eye: Literal["contra", "ipsi"] | None = None
 
     retina: ShuntingRetinaParameters = ShuntingRetinaParameters()
@@ -95,7 +109,7 @@ class ColumnsParameters:
         recovery=0.05,
         habituation=0.5,
     )
-    transmitter_speed: NonNegative = 1.0  # scales eq. 10, 13 and 21
+    transmitter_speed: NonNegative = 1.0
     bdnf: Bdnf = Bdnf()
 
     lgn_radius: Radius = 4.0
@@ -104,7 +118,7 @@ class ColumnsParameters:
     first_weights: FirstWeights = FirstWeights()
     learning: ColumnsLearning = ColumnsLearning()
 
-    presentation: Positive = 1.0  # how long an input is shown, from rest
+    presentation: Positive = 1.0
     integration: Integration = Integration("exponential_euler", 0.025)
 
     @property

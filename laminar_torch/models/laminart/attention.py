@@ -16,7 +16,10 @@ from laminar_torch.parameters import NonNegative, Orientations, Positive, parame
 
 @parameters
 class AttentionParameters:
-    """Layer 4 and both kinds of interneuron have the same parameters and kernels in V2 as in V1."""
+    """The parameters of `Attention`. Each layer's own are under its name.
+
+    Layer 4 and both kinds of interneuron have the same parameters and kernels in V2 as in V1.
+    """
 
     orientations: Orientations = 2
     retina: layers.RetinaParameters = layers.RetinaParameters()
@@ -65,7 +68,7 @@ class Drive(NamedTuple):
 
 
 class AttentionState(NamedTuple):
-    """As `LaminartState` for V1, and under `v2_` for V2."""
+    """The activities of `Attention`: those of `LaminartState` for V1, and under `v2_` for V2."""
 
     lgn: Tensor
     simple: Tensor
@@ -84,7 +87,11 @@ class AttentionState(NamedTuple):
 
 
 class Attention(OrientedCircuit):
-    """Two laminar areas. Its kernels do not learn: they are scaled from a developed `Laminart`."""
+    """V1 and V2 as two laminar areas, with top-down attention (Raizada & Grossberg 2001).
+
+    It takes (B, 1, H, W) luminance of any size, and gives an `AttentionState`. Its kernels do not
+    learn: they are scaled from those of a developed `Laminart`.
+    """
 
     name = "attention"
     Parameters, State = AttentionParameters, AttentionState

@@ -13,6 +13,14 @@ from laminar_torch.parameters import parameters
 
 @parameters
 class LaminartParameters(CortexParameters):
+    """The parameters of `Laminart`. Each layer's own are under its name.
+
+    Args:
+        orientations: K, the number of oriented channels.
+        integration, stop: How it steps through time, and when a call has settled.
+        learning: The rates and constants of its laws.
+    """
+
     retina: layers.RetinaParameters = layers.RetinaParameters()
     lgn: layers.LGNParameters = layers.LGNParameters()
     simple: layers.SimpleCellParameters = layers.SimpleCellParameters()
@@ -28,22 +36,34 @@ class Integrated(NamedTuple):
 
 
 class LaminartState(NamedTuple):
-    """Activities as (batch, orientation, height, width); the LGN's channels are (ON, OFF)."""
+    """The activities of `Laminart`, as (batch, orientation, height, width).
 
-    lgn: Tensor  # v
-    layer4_interneurons: Tensor  # m
-    layer23: Tensor  # z
-    layer23_interneurons: Tensor  # s
-    simple: Tensor  # C
-    layer6: Tensor  # x
-    layer4: Tensor  # y
-    horizontal: Tensor  # H∗F(z), the input to layer 2/3's apical dendrites
-    converged: Tensor  # (batch,)
-    steps: Tensor  # (batch,)
+    Args:
+        lgn: v, whose two channels are ON and OFF.
+        simple, layer6, layer4, layer23: C, x, y and z.
+        layer4_interneurons, layer23_interneurons: m and s.
+        horizontal: H∗F(z), the horizontal input to layer 2/3.
+        converged, steps: For each sample, whether it came to rest, and the steps that it took.
+    """
+
+    lgn: Tensor
+    layer4_interneurons: Tensor
+    layer23: Tensor
+    layer23_interneurons: Tensor
+    simple: Tensor
+    layer6: Tensor
+    layer4: Tensor
+    horizontal: Tensor
+    converged: Tensor
+    steps: Tensor
 
 
 class Laminart(GrowingCortex):
-    """Retina, LGN and layers 6, 4 and 2/3 of V1, with kernels that develop from zero."""
+    """The retina, the LGN and layers 6, 4 and 2/3 of V1, with kernels that develop from zero.
+
+    It takes (B, 1, H, W) luminance of any size, and gives a `LaminartState` (Grossberg & Williamson
+    2001).
+    """
 
     name = "laminart"
     Parameters, State = LaminartParameters, LaminartState

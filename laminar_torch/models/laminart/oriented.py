@@ -11,6 +11,11 @@ from laminar_torch.models.circuit import Circuit
 from laminar_torch.models.scale import MM_PER_DEGREE, Scale
 
 
+def orientation_labels(count: int) -> tuple[str, Sequence[float]]:
+    """Evenly spaced channels, in degrees clockwise from vertical."""
+    return "orientation", [180 * k / count for k in range(count)]
+
+
 class OrientedCircuit(Circuit):
     """It takes images of any size, settles by `params.stop`, and finds boundaries in layer 2/3."""
 
@@ -38,8 +43,6 @@ class OrientedCircuit(Circuit):
         return self.params.stop
 
     def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]]:
-        """The LGN's channels are ON and OFF; all others are degrees clockwise from vertical."""
         if sheet == "lgn":
             return "polarity", ["on", "off"]
-        count = self.params.orientations
-        return "orientation", [180 * k / count for k in range(count)]
+        return orientation_labels(self.params.orientations)

@@ -27,20 +27,27 @@ class _Sheet(NamedTuple):
 
 
 class LissomState(NamedTuple):
-    """Sheets as (batch, channel, height, width)."""
+    """The activities of `Lissom`, as (batch, channel, height, width).
 
-    retina: Tensor  # ξ: a channel per eye, or its ON and OFF channels
-    afferent: Tensor  # Σξμ, before any threshold
-    activity: Tensor  # η
+    Args:
+        retina: ξ, with a channel for each eye, or with its ON and OFF channels.
+        afferent: Σξμ, the input from the retina before any threshold.
+        activity: η, from 0 to 1.
+    """
+
+    retina: Tensor
+    afferent: Tensor
+    activity: Tensor
     converged: Tensor
     steps: Tensor
 
 
 class Lissom(HebbianMap):
-    """η = σ(Σξμ + γ_e·ΣEη − γ_i·ΣIη), for a fixed number of steps (eq. 1–2).
+    """RF-LISSOM: one sheet whose every cell learns its afferent and lateral weights.
 
-    It takes (B, eyes, h, w) images of `input_shape`; one channel is shown to both eyes. `steps=0`
-    gives the first response, of eq. 1. `boundary` is for the ON/OFF front end.
+    It takes (B, eyes, h, w) images of `input_shape`, and gives a `LissomState`; one channel is
+    shown to both eyes. It settles for a fixed number of steps, and `steps=0` gives the first
+    response (Miikkulainen, Bednar, Choe & Sirosh, eq. 1–2). `boundary` is for the ON/OFF front end.
     """
 
     name = "lissom"

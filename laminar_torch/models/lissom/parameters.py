@@ -45,8 +45,20 @@ class InhibitoryParameters:
 
 @parameters
 class LissomParameters:
-    size: Side | tuple[Side, Side] = 48  # N, or (height, width)
-    retina: Receptors = 24  # R, along the cortex's shorter side
+    """The parameters of `Lissom`. Lateral lengths and rates are stated for a size of 192.
+
+    Args:
+        size: N, the cells along a side of the cortex, or its (height, width).
+        retina: R, the receptors along the cortex's shorter side.
+        eyes: 1 or 2.
+        on_off: The front end for photographs.
+        afferent, excitatory, inhibitory: Each projection's `gain`, `radius` and learning `rate`.
+        lower_threshold, upper_threshold: The inputs at which a cell starts to fire, and saturates.
+        settling_steps: The steps of a call.
+    """
+
+    size: Side | tuple[Side, Side] = 48
+    retina: Receptors = 24
     eyes: Literal[1, 2] = 1
     on_off: OnOffParameters = OnOffParameters()
     afferent: AfferentParameters = AfferentParameters()

@@ -51,15 +51,23 @@ class InhibitorySynapses(Synapses):
 
 @parameters
 class SlissomParameters:
-    """The chapter gives no gain, decay or threshold, nor α_a and α_E."""
+    """The parameters of `Slissom`. The chapter gives no gain, decay or threshold.
 
-    size: Annotated[int, Field(ge=3, le=128)] = 11  # of the retina and of the cortex
+    Args:
+        size: The cells along a side of the retina, and of the cortex.
+        afferent, excitatory, inhibitory: Each projection's `gain`, `decay` per step and `rate`.
+        spiking: The cells' threshold.
+        settling_steps: The steps for which a training image is shown.
+        rate_window: The steps over which a firing rate is averaged.
+    """
+
+    size: Annotated[int, Field(ge=3, le=128)] = 11
     afferent: AfferentSynapses = AfferentSynapses(gain=1200.0, decay=3.0, rate=0.0101)
     excitatory: ExcitatorySynapses = ExcitatorySynapses(gain=29.8, decay=5.0, rate=0.0008)
     inhibitory: InhibitorySynapses = InhibitorySynapses(gain=10.9, decay=3.15, rate=0.001)
     spiking: SpikingCellParameters = SpikingCellParameters(threshold=1550.0, decay=0.0167)
     settling_steps: Count = 15
-    rate_window: Annotated[Count, Field(le=1000)] = 24  # the steps that a firing rate averages
+    rate_window: Annotated[Count, Field(le=1000)] = 24
 
 
 class _Integrators(NamedTuple):
@@ -73,28 +81,39 @@ class _Integrators(NamedTuple):
 
 
 class SlissomState(NamedTuple):
-    """Sheets as (batch, channel, height, width)."""
+    """The activities of `Slissom`, as (batch, channel, height, width).
+
+    Args:
+        spikes: 0 or 1, with a channel for each step of this call.
+        rate: V, the firing rate in spikes per step.
+        afferent_trace, excitatory_trace, inhibitory_trace: The leaky sums ξ and η of spikes.
+        fatigue: ϑ, the rise in each cell's threshold.
+        recent: The spikes of the last `rate_window` steps, newest first.
+        inhibition: Each sample's own inhibitory weights, as they have adapted.
+        age: The steps since the scene began.
+    """
 
     retina: Tensor
-    spikes: Tensor  # a channel for each step of this call
-    rate: Tensor  # V
-    afferent_trace: Tensor  # ξ
-    excitatory_trace: Tensor  # η, as the excitatory synapses sum it
+    spikes: Tensor
+    rate: Tensor
+    afferent_trace: Tensor
+    excitatory_trace: Tensor
     inhibitory_trace: Tensor
-    fatigue: Tensor  # ϑ
-    recent: Tensor  # the spikes of the last `rate_window` steps, newest first
-    inhibition: Tensor  # each sample's own inhibitory weights, as they have adapted
-    age: Tensor  # steps since the scene began
+    fatigue: Tensor
+    recent: Tensor
+    inhibition: Tensor
+    age: Tensor
     converged: Tensor
     steps: Tensor
 
 
 class Slissom(HebbianMap):
-    """σ = γ_a·Σξμ + γ_e·ΣηE − γ_i·ΣηI, on leaky sums of spikes (eq. 6).
+    """SLISSOM: a map of spiking cells, which binds the cells over one object by synchrony.
 
-    In a scene that outlasts the settling steps, inhibition learns once in each further such span
-    (eq. 7). Those weights belong to the state, so the model stays as it was. A receptor at 1 spikes
-    at every step.
+    It takes (B, 1, size, size) images, in which a receptor at 1 spikes at every step, and gives a
+    `SlissomState`. In a scene that outlasts the settling steps, inhibition learns once in each
+    further such span. Those weights belong to the state, so the model stays as it was
+    (Miikkulainen, Bednar, Choe & Sirosh, eq. 6–7).
     """
 
     name = "slissom"
@@ -131,8 +150,12 @@ class Slissom(HebbianMap):
 
     @property
     def scale(self) -> Scale:
+        """Its cells are shown the grey that just brings them to threshold."""
         source = "It has no hypercolumns. A field of 3 receptors stands for RF-LISSOM's, of 2 mm."
-        return Scale(MM_PER_DEGREE * 3 / 2, source)
+        afferent, weights = self.params.afferent, self.afferent.weight.sum((2, 3, 4))
+        drive, threshold = afferent.gain * float(weights.median()), self.params.spiking.threshold
+        grey = threshold * -math.expm1(-afferent.decay) / drive if drive else 0
+        return Scale(MM_PER_DEGREE * 3 / 2, source, grey or 0.5)
 
     def firing(self, layer: str, sheets: Mapping[str, Tensor]) -> Tensor:
         """Spikes are given as their mean over the steps."""

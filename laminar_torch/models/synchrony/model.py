@@ -43,16 +43,28 @@ class Delays:
 
 @parameters
 class SynchronyParameters:
+    """The parameters of `Synchrony`, with the paper's values. Each layer's own are under its name.
+
+    Args:
+        size: The columns in the ring.
+        input: L, the strength of a `contour`.
+        lgn_gain: A factor on any input.
+        delays: The `synaptic` delay in ms, and the `axonal` one in ms per cell.
+        prefactor: Whether kernels have eq. 3's factor of 1 / 2πσ². Without it their peak is 1.
+        coupled: Otherwise each cell reads its own past in place of its neighbours'.
+        duration: The length of a call, in ms.
+    """
+
     size: Annotated[int, Field(ge=1, le=100_000)] = 40
-    input: NonNegative = 5.0  # L, of `contour`
+    input: NonNegative = 5.0
     lgn_gain: NonNegative = 1.0
     delays: Delays = Delays()
-    prefactor: bool = True  # eq. 3's 1 / 2πσ²; without it a kernel's peak is 1
-    coupled: bool = True  # otherwise each cell reads its own past in place of its neighbours'
+    prefactor: bool = True
+    coupled: bool = True
     layer6: RingLayer6Parameters = RingLayer6Parameters()
     layer4: RingLayer4Parameters = RingLayer4Parameters()
     layer23: RingLayer23Parameters = RingLayer23Parameters()
-    duration: Positive = 400.0  # of a call, in ms
+    duration: Positive = 400.0
     integration: Integration = Integration("euler", 0.2)
 
     def __post_init__(self) -> None:
@@ -69,13 +81,19 @@ class Pasts(NamedTuple):
 
 
 class SynchronyState(NamedTuple):
-    """Activities as (batch, channel, 1, cell), and then their `Pasts`."""
+    """The activities of `Synchrony`, as (batch, channel, 1, cell).
+
+    Args:
+        layer23_interneurons: The left and the right ones.
+        synaptic, inhibitory, horizontal: The signals on their way, as (batch, time, channel, 1,
+            cell), newest first.
+    """
 
     layer6: Tensor
     layer4: Tensor
     layer4_interneurons: Tensor
     layer23: Tensor
-    layer23_interneurons: Tensor  # left and right
+    layer23_interneurons: Tensor
     synaptic: Tensor
     inhibitory: Tensor
     horizontal: Tensor
@@ -84,9 +102,10 @@ class SynchronyState(NamedTuple):
 
 
 class Synchrony(Circuit):
-    """Layers 6, 4 and 2/3 of one row of cells, closed into a ring (eq. 1–6). It does not learn.
+    """Layers 6, 4 and 2/3 of one row of cells, closed into a ring, with delays. It does not learn.
 
-    A call shows (B, 1, 1, cell) LGN input for `params.duration`.
+    A call shows (B, 1, 1, cells) LGN input for `params.duration`, and gives a `SynchronyState`
+    (Yazdanbakhsh & Grossberg 2004, eq. 1–6).
     """
 
     name = "synchrony"
