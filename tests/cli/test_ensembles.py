@@ -118,6 +118,7 @@ def test_a_member_that_kills_its_process_is_found_and_spares_the_rest(cli):
 @pytest.mark.parametrize(
     "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.full)]
 )
+@pytest.mark.full
 def test_after_kill_9_the_same_command_ends_with_the_same_bits(cli, launcher):
     sweep = "seed=0,1,2", "fraction=0.02", f"hydra/launcher={launcher}", "sweep.members=3", "out=s"
     sweep += ("hydra.launcher.n_jobs=1",) * (launcher == "joblib")

@@ -44,6 +44,7 @@ def test_a_report_s_files_and_its_command_redraws_it(cli):
     assert results("b") == results("a")
 
 
+@pytest.mark.full
 def test_seeds_develop_together_and_only_once(cli):
     both = "experiment=[laminart.support_ratio,attention.crossover]"
     code, output, _ = cli("evaluate", both, "seeds=2", "fraction=0.08", "out=o")

@@ -54,6 +54,7 @@ def test_ranks_learn_what_one_process_learns(cli, ranks, run, monkeypatch):
 
 
 @pytest.mark.parametrize("victim", [1, pytest.param(0, marks=pytest.mark.full)])
+@pytest.mark.full
 def test_a_killed_rank_ends_the_run_with_a_checkpoint_that_resumes(cli, victim):
     run = "stage=lissom_orientation", "model.size=16", "fraction=0.1", "batch_size=2", *QUIET
     command = [sys.executable, ROOT / "train.py", *run, "trainer.devices=2", "out=cut"]
@@ -72,6 +73,7 @@ def test_a_killed_rank_ends_the_run_with_a_checkpoint_that_resumes(cli, victim):
     assert largest_difference("whole", "cut") < 1e-4
 
 
+@pytest.mark.full
 def test_sigterm_to_every_rank_saves_the_run(cli):
     run = "stage=lissom_orientation", "model.size=16", "batch_size=2", "checkpoints=1", *QUIET
     command = [

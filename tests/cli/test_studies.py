@@ -98,6 +98,7 @@ def test_a_lesioned_run_resumes_repeats_from_its_config_and_says_what_it_is(trai
     assert hparams["interventions.lesion.radius"].number_value == 2
 
 
+@pytest.mark.full
 def test_a_sweep_over_a_dose_has_a_sham_that_equals_no_treatment(train):
     train(*SMALL, "out=adult")
     later = "init=adult", "images=10"

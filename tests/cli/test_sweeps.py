@@ -82,6 +82,7 @@ def test_a_sweep_outlives_a_killed_job_and_ctrl_c_and_then_goes_on(cli, monkeypa
     assert written == [(job / "log.txt").stat().st_mtime_ns for job in jobs]
 
 
+@pytest.mark.full
 def test_evaluation_sweeps_checkpoints_and_one_failure_spares_the_rest(cli):
     sweep = "ckpt=layer23,absent.ckpt", "experiment=laminart.projection_range"
     code, _, errors = cli("evaluate", "-m", *sweep)
@@ -95,6 +96,7 @@ def test_evaluation_sweeps_checkpoints_and_one_failure_spares_the_rest(cli):
 
 
 @pytest.mark.parametrize("preempted", [True, pytest.param(False, marks=pytest.mark.full)])
+@pytest.mark.full
 def test_a_job_that_the_scheduler_requeues_goes_on_from_its_checkpoint(cli, preempted):
     pytest.importorskip("submitit")
     with started("hydra/launcher=submitit_local", "out=s") as process:
@@ -163,6 +165,7 @@ def test_a_sweep_keeps_to_the_gpus_that_it_was_given(monkeypatch, visible, asked
         assert [card.name for card in SweepOptions(gpus=asked).cards()] == given
 
 
+@pytest.mark.full
 def test_sigterm_to_every_process_of_a_sweep_saves_its_jobs_and_starts_no_more(cli):
     many = "seed=range(0,3000)", "hydra.launcher.n_jobs=2", "checkpoints=1", "snapshots=100"
     many += ("sweep.members=2",)
@@ -243,6 +246,7 @@ def test_a_sweep_keeps_the_user_s_own_files(refused, tmp_path):
     assert own.exists() and not list(Path().glob("seed-*"))
 
 
+@pytest.mark.full
 def test_a_sweep_that_is_declared_in_a_file_runs_again_once_its_plugin_is_edited(cli):
     Path("conf").mkdir()
     Path("conf/grid.yaml").write_text(

@@ -133,6 +133,7 @@ def test_a_resume_keeps_the_user_s_files_beside_a_copied_checkpoint(cli, refused
         ({"SLURM_NTASKS": "2", "SLURM_PROCID": "0"}, False),
     ],
 )
+@pytest.mark.full
 def test_one_of_a_launcher_s_tasks_is_refused(
     cli, refused, monkeypatch, launcher, is_one_of_several
 ):

@@ -13,6 +13,7 @@ SHORT = ("fraction=0.003", "reports=2", "trainer.enable_progress_bar=false")
 CHAIN = ("train", "stage=columns", "model.size=[14,18]", *SHORT)
 
 
+@pytest.mark.full
 def test_the_chain_resumes_exactly_and_equals_its_stages_run_one_by_one(cli):
     assert cli(*CHAIN, "out=whole")[0] == 0
     boundary = lt.checkpoint.read("whole").training["record"]["phase_ends"]["binocular"]
@@ -87,6 +88,7 @@ def test_bad_requests_leave_nothing_behind(refused, arguments, words):
     assert not Path("runs").exists()
 
 
+@pytest.mark.full
 def test_new_seeds_are_reported_beside_the_printed_preset(cli):
     arguments = "experiment=columns.layer4", "seeds=1", "fraction=0.002", "model.size=12", "out=o"
     assert cli("evaluate", *arguments, "trainer.enable_progress_bar=false")[0] == 0

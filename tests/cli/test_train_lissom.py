@@ -45,6 +45,7 @@ def test_seeds_differ_from_the_start(cli):
     assert not same_weights("0", "1")
 
 
+@pytest.mark.full
 def test_photographs_pass_an_on_off_front_end_and_grow_oriented_fields(cli):
     Path("photos").mkdir()
     for name in ("camera", "brick", "astronaut"):

@@ -30,6 +30,7 @@ def test_a_stages_whole_learning_step_is_captured_in_few_launches(name):
 
 
 @pytest.mark.parametrize("name", ["layer23", "lissom_orientation", "eye_opening", "photos"])
+@pytest.mark.full
 def test_a_thousand_members_take_as_many_launches_as_forty(name):
     few, many = (captured(name, members=count)[0] for count in (40, 1000))
     assert [each.launches for each in few] == [each.launches for each in many]

@@ -44,6 +44,11 @@ SLOW = {
     "slissom.early_adaptation",
     *(each.name for each in select("gcal")),
     "v1.cells",
+    "laminart.projection_range",
+    "lissom.oriented_fields",
+    "lissom.tilt_aftereffect",
+    "photos.kanizsa",
+    "photos.completion",
     "photos.gabor_path",
     "photos.degraded_outlines",
 }

@@ -42,6 +42,7 @@ def test_one_eye_cannot_be_closed_in_a_model_that_has_no_other():
         images("bars", right_eye=0)
 
 
+@pytest.mark.full
 def test_stripe_rearing_turns_a_map_to_the_orientation_that_it_saw():
     def share_near_45_degrees(**rearing):
         like = Subject.of(lt.checkpoint.read("lissom_orientation"))

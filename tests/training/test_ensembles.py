@@ -83,6 +83,7 @@ def test_a_member_learns_what_it_would_alone(stacked, batch_size, stacks):
 
 
 @pytest.mark.parametrize("renames", [12, 13, 14, 16, 17])
+@pytest.mark.full
 def test_a_kill_at_any_point_of_a_generation_leaves_them_all_at_one(renames, tmp_path, monkeypatch):
     folders, whole = [tmp_path / str(n) for n in range(3)], three()
     count, replace = itertools.count(), Path.replace
