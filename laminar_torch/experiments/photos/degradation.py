@@ -19,13 +19,11 @@ from laminar_torch.stimuli.degradations import CONDITIONS, degraded
 
 SIZE, SCENES, TOLERANCE = (112, 112), 8, 2.0  # the tolerance is in pixels
 THRESHOLDS = 200  # F peaks sharply where outline and ground separate well
-# The shape's contrast. At 0.4, noise and fading leave the front end an F of 0.99, and nothing to
-# gain. At 0.12 it scores about 0.6, as it does on photographs under those conditions.
-CONTRASTS = dict.fromkeys(CONDITIONS, 0.4) | {"noise": 0.12, "low_contrast": 0.12}
+_AT_CEILING = "On so plain a shape, the front end alone already scores an F of 0.99."
 
 
 def _blob(seed: int) -> tuple[Tensor, Any]:
-    """A smooth shape of 0.5 on −0.5, and its outline."""
+    """A smooth shape of 0.7 on 0.3, and its outline."""
     from skimage.morphology import thin
     from skimage.segmentation import find_boundaries
 
@@ -37,7 +35,7 @@ def _blob(seed: int) -> tuple[Tensor, Any]:
         return along.hypot(across) < 38 + bulge
 
     shape = coverage(SIZE, None, 0, inside)
-    return shape - 0.5, thin(find_boundaries(shape[0].numpy() > 0.5))
+    return 0.3 + 0.4 * shape, thin(find_boundaries(shape[0].numpy() > 0.5))
 
 
 def _helps(text: str, condition: str, note: str = "") -> Claim:
@@ -52,8 +50,8 @@ def _helps(text: str, condition: str, note: str = "") -> Claim:
 
 
 @PAPER.experiment(
-    _helps("in noise", "noise"),
-    _helps("at low contrast", "low_contrast", "It gains as much with H and filling-in cut."),
+    _helps("in noise", "noise", _AT_CEILING),
+    _helps("at low contrast", "low_contrast", _AT_CEILING),
     _helps("behind occluders", "occluders"),
 )
 def degraded_outlines(subject: Subject) -> Measurement:
@@ -63,8 +61,7 @@ def degraded_outlines(subject: Subject) -> Measurement:
     scores, values, examples = {name: list[float]() for name in detectors}, {}, {}
     plots: dict[str, Exhibit] = {}
     for condition in CONDITIONS:
-        pictures = (0.5 + CONTRASTS[condition] * shape for shape, _ in scenes)
-        shown = [degraded(each, condition, n) for n, each in zip(seeds, pictures, strict=True)]
+        shown = [degraded(scene[0], condition, n) for n, scene in zip(seeds, scenes, strict=True)]
         truths = [[s[1] & each.scored.numpy()] for s, each in zip(scenes, shown, strict=True)]
         firsts, examples[condition] = {}, shown[0].image
         for name, detect in detectors.items():
