@@ -1,7 +1,5 @@
 """What is measured and drawn while a model develops."""
 
-import math
-
 from torch import Tensor
 
 from laminar_torch.models import Circuit
@@ -17,7 +15,9 @@ def weight_per_cell(model: Circuit) -> dict[str, float]:
 
 def _cells(kernel: Tensor) -> int:
     """Thresholds have three axes, and per-cell fields five. A shared kernel has one cell a row."""
-    return math.prod(kernel.shape[: {3: 3, 5: 2}.get(kernel.dim(), 1)])
+    if kernel.dim() == 3:
+        return kernel.numel()
+    return len(kernel) * kernel.shape[1] if kernel.dim() == 5 else len(kernel)
 
 
 class Monitor:
