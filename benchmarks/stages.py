@@ -23,8 +23,7 @@ from floors import floor_of
 
 import laminar_torch as lt
 from laminar_torch.training import Execution, TrainerOptions, read_training
-from laminar_torch.training.curriculum import Ahead
-from laminar_torch.training.devices import suits_a_gpu
+from laminar_torch.training.devices import Ahead, suits_a_gpu
 from laminar_torch.training.paths import path_of, prepare
 from laminar_torch.training.trial import Trial
 

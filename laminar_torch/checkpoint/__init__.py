@@ -227,6 +227,10 @@ def default(name: str) -> str:
     return SHIPPED + name if name in shipped() else name
 
 
+def read_default(name: str) -> Checkpoint:
+    return read(default(name))
+
+
 def shipped_name(source: PathOrName) -> str | None:
     """The shipped checkpoint that `source` stands for. One that could be either is refused."""
     if not isinstance(source, str):

@@ -65,8 +65,8 @@ def evaluate_experiments(request: EvaluateRequest) -> dict[str, Any]:
         if request.seeds:
             seeds = range(request.first_seed, request.first_seed + request.seeds)
             cohorts[name] = nursery.subjects(paper, saved[name], overrides[name], seeds)
-            if cohorts[name][0].training and nursery.developed:
-                grown[name] = nursery.developed[0]
+            if path := cohorts[name][0].path:
+                grown[name] = checkpoint.read(path)
         cohorts[name] = together([placed(each, request) for each in cohorts[name]])
     outcomes, commands = list[Outcome](), dict[str, str]()
     measured_on: dict[str, dict[str, Any]] = {}

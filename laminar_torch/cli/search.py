@@ -15,13 +15,13 @@ from laminar_torch.cli.experiments import evaluate_experiments, placed
 from laminar_torch.cli.subjects import choose_checkpoints, share_overrides
 from laminar_torch.errors import InputError
 from laminar_torch.experiments.fitting import SEARCHED_SEEDS, Candidate, Generation, Problem
-from laminar_torch.experiments.nursery import Nursery, digest
+from laminar_torch.experiments.nursery import Nursery
 from laminar_torch.parameters import flatten
 from laminar_torch.reporting import REPORT_FILES
+from laminar_torch.system.digests import digest, sha256
 from laminar_torch.system.files import write_text
 from laminar_torch.system.outputs import Outputs
 from laminar_torch.training.config import Execution
-from laminar_torch.training.descent import sha256
 from laminar_torch.training.devices import choose_device
 from laminar_torch.training.folder import exclusive, output_folder
 

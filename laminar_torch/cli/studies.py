@@ -30,7 +30,7 @@ def evaluate_study(request: EvaluateRequest) -> dict[str, float]:
     if request.ckpt:
         raise InputError("a study grows its own animals; leave ckpt= out")
     study, changes = STUDIES[request.study], flatten(request.model)
-    like = Subject.of(checkpoint.read(checkpoint.default(study.checkpoint)))
+    like = Subject.of(checkpoint.read_default(study.checkpoint))
     like.model.to(choose_device(request.trainer, suited=True)).backend = request.backend
     asked = {**study.rearing, "parameters": changes, "fraction": request.fraction, "learns": False}
     newborn = together([like.regrown(seed=n, **asked) for n in range(request.seeds or ANIMALS)])

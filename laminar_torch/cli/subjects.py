@@ -64,7 +64,7 @@ def _defaults(experiments: list[Experiment]) -> dict[str, Checkpoint | None]:
     defaults: dict[str, Checkpoint | None] = {}
     for name in dict.fromkeys(each.checkpoint for each in experiments):
         try:
-            defaults[name] = checkpoint.read(checkpoint.default(name))
+            defaults[name] = checkpoint.read_default(name)
         except MissingFileError:
             defaults[name] = None
     return defaults

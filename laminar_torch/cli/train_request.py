@@ -9,7 +9,7 @@ from laminar_torch import checkpoint
 from laminar_torch.checkpoint import Checkpoint
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.parameters import Location, flatten, from_plain, parameters, to_plain
-from laminar_torch.stimuli.rearing import REARING_KEYS
+from laminar_torch.stimuli.rearing import changed_settings
 from laminar_torch.system.outputs import LAST
 from laminar_torch.system.resources import PRETRAINED
 from laminar_torch.training.config import Development, Execution
@@ -132,10 +132,7 @@ def _give_data(config: dict[str, Any]) -> None:
     phases = stage.get("phases") if isinstance(stage, dict) else None
     for phase in phases.values() if isinstance(phases, dict) else ():
         if isinstance(phase, dict) and phase.get("takes_data"):
-            own = phase.get("stimulus", {})
-            is_another = data.get("name") not in (None, own.get("name"))
-            kept = {key: own[key] for key in REARING_KEYS if key in own} if is_another else own
-            phase["stimulus"] = kept | data
+            phase["stimulus"] = changed_settings(phase.get("stimulus", {}), data)
 
 
 def _anchor_paths(values: dict[str, Any]) -> None:

@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
-import json
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -17,11 +15,11 @@ from laminar_torch.experiments.searches import random_factors
 from laminar_torch.experiments.subject import Subject
 from laminar_torch.parameters import to_plain
 from laminar_torch.system.code import code_digests
+from laminar_torch.system.digests import digest, sha256
 from laminar_torch.system.outputs import LAST
 from laminar_torch.system.plugins import loaded_plugins
 from laminar_torch.training.config import Execution
 from laminar_torch.training.curriculum import Sources
-from laminar_torch.training.descent import sha256
 from laminar_torch.training.packing import in_waves
 from laminar_torch.training.record import read_training
 from laminar_torch.training.regrowth import ORIGIN, Regrowth
@@ -45,7 +43,6 @@ class Nursery:
     folder: Path
     execution: Execution
     fraction: float | None = None
-    developed: list[Checkpoint] = dataclasses.field(default_factory=list)  # the latest
 
     @functools.cached_property
     def code(self) -> list[str]:
@@ -119,7 +116,7 @@ class Nursery:
         if paper.developed_from is None:  # nothing develops, so only the random stimuli differ
             return [functools.partial(Subject.of, saved, own, n) for n, own in changes.items()]
         name, rebuild = paper.developed_from
-        like = checkpoint.read(checkpoint.default(name))
+        like = checkpoint.read_default(name)
         grown = self.develop(like, [Regrowth(ORIGIN, seed=seed) for seed in factors])
 
         def rebuilt(seed: int, kernels: Checkpoint) -> Subject:
@@ -150,8 +147,7 @@ class Nursery:
         makers = {name: functools.partial(unfinished, name) for name in named}
         for wave in filter(None, in_waves(makers, self.execution, home)):
             self._fit(list(wave.values()), [self.folder / name for name in wave], home)
-        self.developed[:] = [checkpoint.read(self.folder / name / LAST) for name in named]
-        return list(self.developed)
+        return [checkpoint.read(self.folder / name / LAST) for name in named]
 
     def _fit(self, runs: list[Run], folders: list[Path], home: Path) -> None:
         from laminar_torch.training.fit import fit_ensemble
@@ -186,7 +182,3 @@ def _subject(
     if record.failure:
         raise DivergenceError(f"seed {development.seed}: {record.failure['error']}")
     return Subject.of(grown, overrides, seed)
-
-
-def digest(*deciding: Any) -> str:
-    return hashlib.sha256(json.dumps(deciding).encode()).hexdigest()[:8]

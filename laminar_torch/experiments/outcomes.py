@@ -102,7 +102,7 @@ def _has_printed_values(experiment: Experiment, subject: Subject) -> bool:
 
 @functools.cache
 def _shipped_subject(name: str) -> Subject:
-    return Subject.of(checkpoint.read(checkpoint.default(name)))
+    return Subject.of(checkpoint.read_default(name))
 
 
 def judge(experiment: Experiment, subjects: Sequence[Subject]) -> Outcome:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Self
 
 from laminar_torch import checkpoint
@@ -33,13 +34,16 @@ class Subject:
     # What `regrown` was asked to follow, by the images shown since then.
     course: Mapping[int, Any] = dataclasses.field(default_factory=dict)
     peers: "Peers | None" = None
+    path: Path | None = None  # of the checkpoint that it was read from
 
     @classmethod
     def of(
         cls, saved: Checkpoint, overrides: Mapping[str, Any] | None = None, seed: int = 0
     ) -> Self:
         training = read_training(saved) if saved.training else None
-        return cls(saved.build(overrides), seed, training, flatten(overrides or {}))
+        return cls(
+            saved.build(overrides), seed, training, flatten(overrides or {}), path=saved.path
+        )
 
     def developed(self) -> tuple[Development, Record]:
         """The stage that the model went through, and the record of it."""

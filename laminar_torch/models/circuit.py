@@ -1,4 +1,4 @@
-"""What training, checkpoints and measurements ask of a model, and what calling one does."""
+"""What training and checkpoints ask of a model, and what calling one does."""
 
 import copy
 import dataclasses
@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils._pytree import tree_structure
 
-from laminar_torch.connections import Boundary, Connection
+from laminar_torch.connections import Boundary
 from laminar_torch.connections.borders import check_boundary
 from laminar_torch.connections.precision import HALVES, check_precision, exact_float32
 from laminar_torch.dynamics import Recorder, StopRule
@@ -23,10 +23,9 @@ from laminar_torch.models.description import described
 from laminar_torch.models.fingerprints import has_global_hooks
 from laminar_torch.models.inputs import Input
 from laminar_torch.models.learning import Course, Learner, Plasticity, in_blocks
+from laminar_torch.models.measurable import Measurable
 from laminar_torch.models.rebuilding import check_rebuildable
-from laminar_torch.models.scale import Scale
 from laminar_torch.models.stepping import Viewing
-from laminar_torch.models.treatment import Treatable
 from laminar_torch.parameters import flatten, overridden
 from laminar_torch.system.memory import require_memory
 from laminar_torch.system.registry import Registry
@@ -41,7 +40,7 @@ def check_backend(backend: str) -> None:
         raise unknown("backend", backend, get_args(Backend))
 
 
-class Circuit(Treatable):
+class Circuit(Measurable):
     """The base of every model: layers, their connections, and the laws by which they learn.
 
     A subclass says how to `sense` an image, and how to `begin`, `step` and `finish` a settle.
@@ -68,15 +67,11 @@ class Circuit(Treatable):
     name: ClassVar[str]
     Parameters: ClassVar[type]
     State: ClassVar[Any]
-    readouts: ClassVar[tuple[str, ...]] = ()
     adjustable: ClassVar[frozenset[str]] = frozenset()
     takes_colour: ClassVar[bool] = False  # whether it takes RGB pictures as well as grey ones
     learns_from_a_movie: ClassVar[bool] = False
     least_input: ClassVar[float | None] = None
     fewest_steps: ClassVar[int] = 1
-    broad_ridges: ClassVar[bool] = False  # whether an edge is several cells wide, so needs thinning
-    strides: ClassVar[Mapping[str, int]] = {}  # pixels to a cell, of layers on a coarser grid
-    is_convolutional: ClassVar[bool] = False  # whether it is known to be the same at every place
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -176,10 +171,7 @@ class Circuit(Treatable):
         drive = self._sensed(first, boundary)
         start = self.begin(drive)
         if initial is not None:
-            named = populations(start)
-            if isinstance(start, Tensor):  # only `finish` says what it is called
-                sheets = self.finish(start, drive, boundary).items()
-                named = dict([(name, each) for name, each in sheets if each is start][:1]) or named
+            named = self._named_parts(start, drive, boundary)
             start = tree_structure(start).unflatten(inputs.continued(named, initial))
         if self.effects.lesions:
             start = self.acting.silenced(start)
@@ -246,6 +238,14 @@ class Circuit(Treatable):
         return stepping.played(self, start, drive_at, viewing, compiled, recorder)
 
     # Backends
+
+    @property
+    def like(self) -> Tensor:
+        """A tensor of the model's dtype and on its device, as for `images.to(model.like)`."""
+        for each in itertools.chain(self.parameters(), self.buffers()):
+            if each.is_floating_point():
+                return each
+        return torch.empty(0)
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         kind = self.like.device.type if torch._C._is_any_autocast_enabled() else None
@@ -371,76 +371,6 @@ class Circuit(Treatable):
         for block in in_blocks(images):
             learner.learn(block[:, None], Course(tuple(learner.plasticity)))
         return self
-
-    # What measurements ask
-
-    @property
-    def input_shape(self) -> tuple[int, int, int] | None:
-        """The (channels, height, width) of its images, or None if it takes any size."""
-        return None
-
-    @property
-    def probe_shape(self) -> tuple[int, int, int] | None:
-        """The shape of the patterns that `probe` takes."""
-        return self.input_shape
-
-    def probe(self, images: Tensor) -> Any:
-        """The one sheet of responses that maps are measured on, in a model that has one."""
-        return self(images)
-
-    @property
-    def scale(self) -> Scale:
-        """Its real units, for the lab."""
-        return Scale()
-
-    @property
-    def cortical_layers(self) -> Sequence[str]:
-        """The sheets that an electrode in V1 would record from."""
-        return (self.main_sheet,)
-
-    def firing(self, layer: str, sheets: Mapping[str, Tensor]) -> Tensor:
-        """What that layer's cells send, given a state's sheets or a recorder's."""
-        return sheets[layer].relu()
-
-    def long_range(self, layer: str) -> Connection | None:
-        """The horizontal connections within that layer, if it has any."""
-        return None
-
-    @property
-    def like(self) -> Tensor:
-        """A tensor of the model's dtype and on its device, as for `images.to(model.like)`."""
-        for each in itertools.chain(self.parameters(), self.buffers()):
-            if each.is_floating_point():
-                return each
-        return torch.empty(0)
-
-    def channel_labels(self, sheet: str) -> tuple[str, Sequence[Any]] | None:
-        """What a recorded sheet's channel axis is called, and each channel's label."""
-        return None
-
-    @property
-    def viewing_time(self) -> float:
-        """How long a picture is shown, in model time, where the user does not say."""
-        return self.ending * self.step_duration if isinstance(self.ending, int) else 60.0
-
-    @property
-    def viewing_steps(self) -> int:
-        """The steps for which a picture is shown by default."""
-        return self.steps_in(self.viewing_time)
-
-    def steps_in(self, time: float) -> int:
-        """How many steps take that long."""
-        return max(round(time / self.step_duration), 1)
-
-    @property
-    def tile_grain(self) -> int:
-        """Tiles start at multiples of this, so that their coarse sheets share one grid."""
-        return 1
-
-    @property
-    def tile_margin(self) -> int:
-        """How far, in pixels, a large picture's tiles must reach beyond the part that is used."""
-        return 32
 
 
 def _widened(given: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import torch
 from torch import Tensor, nn
 
+from laminar_torch.connections import Boundary
 from laminar_torch.dynamics.stopping import populations
 from laminar_torch.errors import InputError, unknown
 from laminar_torch.models.intervention import Intervention, listed
@@ -173,7 +174,7 @@ class Treatable(nn.Module):
         held = self.interventions
         self.intervene({"": intervention})
         try:
-            sheets = self._trial(shape)[1] if intervention.silence else {}
+            sheets = self._blank_sheets(shape) if intervention.silence else {}
             for name in listed(intervention.silence):
                 size = tuple(sheets[name].shape[-2:]) if name in sheets else shape[-2:]
                 if not self.dead(name, size).any():
@@ -204,24 +205,32 @@ class Treatable(nn.Module):
         marked = marked[0] if marked.dim() == 3 and len(marked) == 1 else marked
         size = self.input_shape and self.input_shape[1:]
         if size and not on_the_retina:
-            size = self._trial()[1].get(self.main_sheet, marked).shape[-2:]
+            size = self._blank_sheets().get(self.main_sheet, marked).shape[-2:]
         if marked.dim() != 2 or (size and marked.shape != size):
             expected = tuple(size) if size else "(H, W)"
             raise InputError(f"expected a mask of shape {expected}, got {tuple(marked.shape)}")
         return marked.nonzero().tolist()
 
     @torch.no_grad()
-    def _trial(self: Any, shape: tuple[int, ...] = (1, 32, 32)) -> tuple[Any, Mapping[str, Tensor]]:
-        """Its first state on a blank image, and the sheets that a call would give for it."""
+    def _at_rest(self: Any, shape: tuple[int, ...] = (1, 32, 32)) -> tuple[Any, Any, Boundary]:
+        """Its first state on a blank image, with the other arguments of `finish`."""
         drive = self.sense(self.like.new_zeros(1, *(self.input_shape or shape)), "reflect")
-        start = self.begin(drive)
-        return start, self.finish(start, drive, "reflect")
+        return self.begin(drive), drive, "reflect"
 
+    @torch.no_grad()
+    def _blank_sheets(self: Any, *shape: tuple[int, ...]) -> Mapping[str, Tensor]:
+        return self.finish(*self._at_rest(*shape))
+
+    def _named_parts(self: Any, state: Any, drive: Any, boundary: Boundary) -> Mapping[str, Any]:
+        if isinstance(state, Tensor):  # only `finish` says what it is called
+            for name, each in self.finish(state, drive, boundary).items():
+                if each is state:
+                    return {name: state}
+        return populations(state)
+
+    @torch.no_grad()
     def _parts_of_its_state(self) -> list[str]:
-        start, sheets = self._trial()
-        if isinstance(start, Tensor):
-            return [name for name, each in sheets.items() if each is start][:1] or ["state"]
-        return list(populations(start))
+        return list(self._named_parts(*self._at_rest()))
 
     def _check(self, intervention: Intervention) -> None:
         for name, _ in intervention.factors:

@@ -28,12 +28,7 @@ class _AxonLaw(LocalLaw):
         known = self.__dict__.setdefault("_distances", {})
         key = (axons.shape[-2:], axons.dtype, axons.device)
         if key not in known:
-            if axons.shape[-2] != axons.shape[-1] or axons.shape[-1] % 2 == 0:
-                raise InputError(
-                    f"{type(self).__name__} measures distances from a kernel's centre; "
-                    "give it a square one of odd side"
-                )
-            known[key] = distances(axons.shape[-1] // 2).to(axons)
+            known[key] = distances(self.radius_of(axons)).to(axons)
         return known[key].sub(axons, alpha=group["length_gain"])
 
 

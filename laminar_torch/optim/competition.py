@@ -9,7 +9,6 @@ from torch.optim.optimizer import ParamsT
 
 from laminar_torch.connections import Coactivity
 from laminar_torch.connections.profiles import distances
-from laminar_torch.errors import InputError
 from laminar_torch.optim.law import LocalLaw
 
 _TINY = 1e-20
@@ -33,15 +32,7 @@ class RingCompetition(LocalLaw):
     def add_param_group(self, param_group: dict[str, Any]) -> None:
         super().add_param_group(param_group)
         for weight in self.param_groups[-1]["params"]:
-            if (
-                weight.dim() < 4
-                or weight.shape[-2] != weight.shape[-1]
-                or weight.shape[-1] % 2 == 0
-            ):
-                raise InputError(
-                    "RingCompetition measures distances from a shared kernel's centre; "
-                    "give it a square one of odd side"
-                )
+            self.radius_of(weight)
             self.state[weight]["trace"] = torch.zeros_like(weight)
 
     def change(self, weight: Tensor, coactivity: Coactivity, group: dict[str, Any]) -> Tensor:

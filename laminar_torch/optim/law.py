@@ -117,6 +117,15 @@ class LocalLaw(Optimizer):
         for state in self.state.values():
             state.pop("changes", None)
 
+    def radius_of(self, weight: Tensor) -> int:
+        """Of a shared kernel, for a law that measures distances from its centre."""
+        if weight.dim() < 4 or weight.shape[-2] != weight.shape[-1] or weight.shape[-1] % 2 == 0:
+            raise InputError(
+                f"{type(self).__name__} measures distances from a shared kernel's centre; "
+                "give it a square one of odd side"
+            )
+        return weight.shape[-1] // 2
+
     def group_of(self, weight: Tensor) -> dict[str, Any]:
         """The param group that trains `weight`."""
         group = self._group_of(weight)

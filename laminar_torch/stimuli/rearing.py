@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -42,6 +43,17 @@ class Rearing:
 
 
 REARING_KEYS = tuple(field.name for field in dataclasses.fields(Rearing))
+
+
+def changed_settings(
+    own: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    usual: Callable[[str], dict[str, Any]] = lambda name: {},
+) -> dict[str, Any]:
+    """Another kind of stimulus starts from its `usual` settings, but a closed eye stays closed."""
+    if changes.get("name") not in (None, own.get("name")):
+        own = usual(changes["name"]) | {key: own[key] for key in REARING_KEYS if key in own}
+    return {**own, **changes}
 
 
 @functools.lru_cache(16)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
-import torch
 from torch import Tensor
 
 from laminar_torch.errors import InputError, unknown
@@ -14,7 +13,7 @@ from laminar_torch.models.intervention import Intervention, read_interventions
 from laminar_torch.models.learning import BLOCK_IMAGES
 from laminar_torch.parameters import flatten
 from laminar_torch.stimuli import Source, make_source
-from laminar_torch.stimuli.rearing import REARING_KEYS
+from laminar_torch.stimuli.rearing import changed_settings
 from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.exchange import ALONE, Rank
 from laminar_torch.training.record import Record
@@ -156,27 +155,6 @@ class Curriculum:
 def changed_stimulus(
     stage: Stage, own: dict[str, Any], *diets: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Another kind of stimulus has its own settings, but a closed eye stays closed."""
     for diet in diets:
-        if diet.get("name") not in (None, own.get("name")):
-            own = stage.stimulus(diet["name"]) | {k: own[k] for k in REARING_KEYS if k in own}
-        own = {**own, **diet}
+        own = changed_settings(own, diet, stage.stimulus)
     return own
-
-
-class Ahead(Iterator[Block]):
-    """Blocks on their device. `prepare` draws the next one and sends it off, without waiting."""
-
-    def __init__(self, blocks: Iterator[Block], device: torch.device) -> None:
-        self._blocks, self._device, self._ready = blocks, device, list[Block]()
-
-    def prepare(self) -> None:
-        for block in () if self._ready else itertools.islice(self._blocks, 1):
-            images = block.images.pin_memory() if self._device.type == "cuda" else block.images
-            self._ready.append(block._replace(images=images.to(self._device, non_blocking=True)))
-
-    def __next__(self) -> Block:
-        self.prepare()
-        if not self._ready:
-            raise StopIteration
-        return self._ready.pop()

@@ -2,10 +2,8 @@
 
 import dataclasses
 import functools
-import hashlib
 import operator
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from laminar_torch import checkpoint
@@ -14,6 +12,7 @@ from laminar_torch.errors import CheckpointError, InputError, unknown
 from laminar_torch.models import MODELS, Circuit
 from laminar_torch.models.intervention import read_interventions
 from laminar_torch.parameters import flatten, to_plain
+from laminar_torch.system.digests import sha256
 from laminar_torch.training.config import Development, Stage
 from laminar_torch.training.record import Record, read_training
 from laminar_torch.training.timetable import Age, Timetable
@@ -179,17 +178,6 @@ def _check_parent(development: Development, init: Checkpoint | None) -> None:
         )
 
 
-def sha256(path: Path) -> str:
-    status = path.stat()
-    return _digest(path.absolute(), status.st_ino, status.st_mtime_ns)
-
-
-@functools.lru_cache(16)  # an ensemble's members may share a parent
-def _digest(path: Path, *version: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def parent_of(saved: Checkpoint) -> Checkpoint | None:
     """The checkpoint that its run started from, if that is still as it was."""
     record = read_training(saved)[1]
@@ -197,7 +185,7 @@ def parent_of(saved: Checkpoint) -> Checkpoint | None:
         return None
     problem = f"{saved.path} began from init={record.init}, which"
     try:
-        parent = checkpoint.read(checkpoint.default(record.init))
+        parent = checkpoint.read_default(record.init)
     except InputError:
         raise CheckpointError(f"{problem} cannot be read; put it back") from None
     if record.init_sha256 not in (None, sha256(parent.path)):

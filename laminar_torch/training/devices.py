@@ -1,8 +1,9 @@
 """Which device does the work. docs/tuned-path.md gives the rule for `auto`."""
 
+import itertools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import nn
@@ -11,6 +12,7 @@ from laminar_torch.connections import Connection, Kernel, WideKernel
 from laminar_torch.errors import InputError
 from laminar_torch.models import Circuit
 from laminar_torch.training.config import TrainerOptions
+from laminar_torch.training.curriculum import Block
 
 # In synapses. Below the first, a GPU's launches take longer than a CPU's arithmetic, even as a
 # graph. Below the second they do so in a plain call. The third is what starting a GPU costs.
@@ -74,3 +76,21 @@ def choose_device(options: TrainerOptions, suited: bool, rank: int = 0) -> torch
             "or use trainer.accelerator=cpu"
         )
     return torch.device(kind, options.indices[rank])
+
+
+class Ahead(Iterator[Block]):
+    """Blocks on their device. `prepare` draws the next one and sends it off, without waiting."""
+
+    def __init__(self, blocks: Iterator[Block], device: torch.device) -> None:
+        self._blocks, self._device, self._ready = blocks, device, list[Block]()
+
+    def prepare(self) -> None:
+        for block in () if self._ready else itertools.islice(self._blocks, 1):
+            images = block.images.pin_memory() if self._device.type == "cuda" else block.images
+            self._ready.append(block._replace(images=images.to(self._device, non_blocking=True)))
+
+    def __next__(self) -> Block:
+        self.prepare()
+        if not self._ready:
+            raise StopIteration
+        return self._ready.pop()

@@ -12,7 +12,8 @@ import torch
 from laminar_torch.models.lockstep import Lockstep
 from laminar_torch.stimuli import Source
 from laminar_torch.training.crew import Crew
-from laminar_torch.training.curriculum import Ahead, Block, Span
+from laminar_torch.training.curriculum import Block, Span
+from laminar_torch.training.devices import Ahead
 from laminar_torch.training.exchange import ALONE
 from laminar_torch.training.run import Run
 

@@ -17,8 +17,7 @@ from laminar_torch.system.outputs import LAST
 from laminar_torch.training.callbacks import REPORTS, Consensus, Supervisor
 from laminar_torch.training.config import Execution
 from laminar_torch.training.crew import Crew
-from laminar_torch.training.curriculum import Ahead
-from laminar_torch.training.devices import FEWEST_TO_CALL, synapses
+from laminar_torch.training.devices import FEWEST_TO_CALL, Ahead, synapses
 from laminar_torch.training.ensemble import EnsembleRun, alike
 from laminar_torch.training.ensemble_keeper import AtEnd, EnsembleKeeper
 from laminar_torch.training.interruption import Interruption

@@ -6,7 +6,8 @@ import torch
 from lightning.pytorch import LightningModule
 
 from laminar_torch.optim import LocalLaw
-from laminar_torch.training.curriculum import Ahead, Block
+from laminar_torch.training.curriculum import Block
+from laminar_torch.training.devices import Ahead
 from laminar_torch.training.ensemble import EnsembleRun
 from laminar_torch.training.run import Run
 

@@ -1,7 +1,6 @@
 """A job's folder follows from what it computes, so a sweep that is run again finds its jobs."""
 
 import functools
-import hashlib
 import json
 import re
 from collections.abc import Collection, Mapping
@@ -14,6 +13,7 @@ from laminar_torch.cli.arguments import INPUT_KEYS
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import flatten
 from laminar_torch.stimuli.image_files import picture_files
+from laminar_torch.system.digests import digest
 from laminar_torch.system.home import without_home
 
 RECORD, MEASURES, LOG = "job.json", "measures.json", "log.txt"
@@ -23,10 +23,6 @@ ENSEMBLES = "ensembles"
 def read_record(path: Path) -> dict[str, Any]:
     """A job's JSON file, or nothing if it has not written it."""
     return json.loads(path.read_text()) if path.exists() else {}
-
-
-def digest(values: Any) -> str:
-    return hashlib.sha256(repr(values).encode(errors="backslashreplace")).hexdigest()[:8]
 
 
 class JobFolders:
@@ -52,7 +48,7 @@ class JobFolders:
             for each in (deciding[key] if isinstance(deciding[key], list) else [deciding[key]])
         ]
         stamps = [self._stamp(*each) for each in inputs]
-        identity = digest((sorted(deciding.items()), stamps, sorted(self.code.items())))
+        identity = digest(sorted(deciding.items()), stamps, sorted(self.code.items()))
         label = "_".join(
             f"{key.rpartition('.')[2]}-{without_home(value)}" for key, value in swept.items()
         )

@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from laminar_torch.cli.arguments import for_hydra, literal
 from laminar_torch.cli.command import Task
 from laminar_torch.cli.config_files import check_none_is_hidden
-from laminar_torch.cli.sweep.folders import ENSEMBLES, LOG, MEASURES, RECORD, digest, read_record
+from laminar_torch.cli.sweep.folders import ENSEMBLES, LOG, MEASURES, RECORD, read_record
 from laminar_torch.cli.sweep.grid import Grid
 from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.cli.sweep.packing import Packing
@@ -26,6 +26,7 @@ from laminar_torch.errors import InputError, LaminarError, first_line
 from laminar_torch.parameters import from_plain
 from laminar_torch.reporting import SWEEP_FILES
 from laminar_torch.system.code import code_digests
+from laminar_torch.system.digests import digest
 from laminar_torch.system.outputs import Outputs
 from laminar_torch.system.plugins import plugin_names
 from laminar_torch.system.processes import thread_limits
@@ -106,7 +107,7 @@ class Sweep:
             return Path(str(out)).expanduser()
         aside = "sweep", *task.command.incidental
         lines = [each for key, each in self.grid.lines.items() if key.split(".")[0] not in aside]
-        name = f"{task.command.name}_{digest((task.named_config, sorted(lines)))}"
+        name = f"{task.command.name}_{digest(task.named_config, sorted(lines))}"
         return Path("runs", "sweeps", name)
 
     def run(self, batch_size: int | None) -> None:

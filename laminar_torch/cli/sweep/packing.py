@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from laminar_torch.cli.command import Command
-from laminar_torch.cli.sweep.folders import digest, read_record
+from laminar_torch.cli.sweep.folders import read_record
 from laminar_torch.cli.sweep.grid import Grid
+from laminar_torch.system.digests import digest
 from laminar_torch.system.files import write_text
 from laminar_torch.training.config import TrainerOptions
 
@@ -71,7 +72,7 @@ class Packing:
             for key, each in grid.lines.items()
             if key.split(".")[0] not in aside or key in grid.swept
         ]
-        self._name = f"{digest((lines, members))}.json" if on_gpus and most > 1 else None
+        self._name = f"{digest(lines, members)}.json" if on_gpus and most > 1 else None
 
     def keep_in(self, folder: Path) -> None:
         """The same command takes the same packing again, as a GPU's rounding may depend on it."""

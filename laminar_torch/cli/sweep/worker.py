@@ -19,7 +19,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from laminar_torch.cli.command import Task
 from laminar_torch.cli.sweep.cards import Card
-from laminar_torch.cli.sweep.folders import ENSEMBLES, RECORD, JobFolders, digest, read_record
+from laminar_torch.cli.sweep.folders import ENSEMBLES, RECORD, JobFolders, read_record
 from laminar_torch.cli.sweep.grid import Grid
 from laminar_torch.cli.sweep.leases import lease
 from laminar_torch.cli.sweep.options import SweepOptions
@@ -28,6 +28,7 @@ from laminar_torch.cli.sweep.packing import is_packable
 from laminar_torch.errors import InputError
 from laminar_torch.parameters import from_plain
 from laminar_torch.system.code import code_digests
+from laminar_torch.system.digests import digest
 from laminar_torch.system.files import writable_folder, write_text
 from laminar_torch.system.home import without_home
 from laminar_torch.system.plugins import plugin_names
