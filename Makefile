@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 ifndef OUT
 OUT := runs/layer23/$(shell date +%Y-%m-%d_%H-%M-%S)
 endif
 
-.PHONY: run test test-full lint docs benchmark benchmark-gpu setup
+.PHONY: run test test-processes test-full lint docs benchmark benchmark-gpu setup
 
 run: setup
 	$(BIN)/python train.py stage=layer23 "out=$(OUT)"
@@ -18,7 +19,10 @@ run: setup
 	@echo "TensorBoard:     $(BIN)/tensorboard --logdir '$(OUT)/tensorboard'"
 
 test: setup
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not full and not processes"
+
+test-processes: setup
+	$(PYTEST) -m "processes and not full"
 
 test-full: setup
 	$(BIN)/pytest -m full -rP
@@ -43,6 +47,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/lab.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/ensembles.py
+	$(BIN)/python benchmarks/member_costs.py
 
 benchmark-gpu: setup
 	$(BIN)/python benchmarks/stages.py --device cuda --rounds 1
@@ -56,4 +61,5 @@ setup: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --editable ".[dev]"
+	$(BIN)/python -m compileall -q laminar_torch
 	touch $@

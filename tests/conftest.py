@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -22,6 +23,24 @@ def pytest_configure():
     if "PYTEST_XDIST_WORKER" in os.environ:
         os.environ.update(thread_limits(1))
         torch.set_num_threads(1)
+
+
+def pytest_collection_finish():
+    """The collector need not walk torch's and Lightning's million objects again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True)
+def unpainted(monkeypatch, request):
+    if not any(map(request.node.get_closest_marker, ("painted", "full"))):
+        monkeypatch.setattr("laminar_torch.reporting.summary.save_figure", lambda *_: None)
+
+
+@pytest.fixture
+def brief_probe(monkeypatch):
+    """For tests of something else: LAMINART's monitor takes far longer than a run of few images."""
+    monkeypatch.setattr("laminar_torch.analysis.gap.PROBE_TIME", 2.0)
 
 
 @pytest.fixture(autouse=True)
@@ -51,11 +70,9 @@ def image_formats():
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys, request):
+def cli(tmp_path, monkeypatch, capsys):
     """Runs a command in this process, in an empty folder; gives (exit code, stdout, stderr)."""
     monkeypatch.chdir(tmp_path)
-    if not any(map(request.node.get_closest_marker, ("painted", "full"))):
-        monkeypatch.setattr("laminar_torch.reporting.summary.save_figure", lambda *_: None)
 
     def run(command, *arguments):
         capsys.readouterr()

@@ -9,6 +9,8 @@ import pytest
 import laminar_torch as lt
 from tests.helpers import same_weights, shown
 
+pytestmark = pytest.mark.usefixtures("brief_probe")
+
 TINY = "train", "fraction=0.0002", "reports=1"
 OWN = "--config-dir", "conf"
 STAGE = (
@@ -94,7 +96,7 @@ def test_nothing_that_is_shared_names_the_home_folder(cli, monkeypatch, tmp_path
     lt.save(lt.load("layer23"), "start.ckpt")
     np.save("a.npy", np.ones((32, 32)))
     run = "data=folder", "data.path=a.npy", f"init={home}/start.ckpt", "plugins=nothing.py"
-    run += "experiment=laminart.projection_range", f"out={home}/a"
+    run += "experiment=laminart.illusory_contour", f"out={home}/a"
     assert cli(*TINY, *run, "trainer.max_steps=2")[0] == 0
     monkeypatch.chdir(tmp_path)
     assert cli("train", "resume=~/a/last.ckpt", run[-2])[0] == 0

@@ -19,7 +19,7 @@ from laminar_torch.training import TrainerOptions
 from tests.cli.test_sweeps import job_of, started, table
 from tests.helpers import same_weights, shown, wait_until
 
-SHORT = "fraction=0.002", "reports=1", "backend=torch"
+SHORT = "fraction=0.002", "reports=1"
 CRASHES = """
 import os
 from laminar_torch.stimuli import Rectangles
@@ -85,6 +85,7 @@ def test_a_cluster_s_gpus_are_filled_and_its_cores_are_spread_over(asked, member
     assert _cluster(launcher, SweepOptions(members=members)) == expected
 
 
+@pytest.mark.processes
 def test_a_member_is_an_ordinary_run_and_one_that_diverges_fails_alone(cli):
     sweep = "seed=0,1", "model.integration.dt=1,50,-1", "model.layer23.threshold=0.12"
     code, said, errors = cli("train", "-m", *sweep, *SHORT, "hydra.launcher.n_jobs=1", "out=s")

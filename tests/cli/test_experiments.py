@@ -160,4 +160,4 @@ def test_a_run_with_a_shipped_name_is_never_measured_by_default(cli, refused):
     Path("layer23").mkdir()
     lt.save(lt.load("synchrony"), "layer23/last.ckpt")
     assert "both yours" in refused("evaluate", "experiment=laminart", "ckpt=layer23")
-    assert cli("evaluate", "experiment=laminart.projection_range")[0] == 0
+    assert cli("evaluate", "experiment=laminart.illusory_contour")[0] == 0

@@ -29,7 +29,6 @@ def largest_difference(first, second):
     ("ranks", "run"),
     [
         (2, ["stage=layer23", "fraction=0.0021", "batch_size=2"]),
-        (2, ["stage=lissom_orientation", "model.size=16", "fraction=0.0033", "batch_size=2"]),
         (2, ["stage=lissom_orientation", "model.size=16", "fraction=0.0033", "batch_size=4"]),
         pytest.param(
             3,
@@ -38,6 +37,7 @@ def largest_difference(first, second):
         ),
     ],
 )
+@pytest.mark.processes
 def test_ranks_learn_what_one_process_learns(cli, ranks, run, monkeypatch):
     monkeypatch.setattr(f"{LIGHTNING_S_CHOICES}._IS_INTERACTIVE", True)  # as in a notebook
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)

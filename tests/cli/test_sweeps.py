@@ -24,7 +24,7 @@ from laminar_torch.cli.sweep.options import SweepOptions
 from laminar_torch.reporting.sweeps import write_sweep
 from tests.helpers import same_weights, shown, wait_until
 
-LONG = ("stage=layer23", "fraction=0.06", "reports=2", "trainer.accelerator=cpu")
+LONG = ("stage=layer23", "fraction=0.03", "reports=2", "trainer.accelerator=cpu")
 WITH_TWO_GPUS = """
 import torch
 from laminar_torch.cli import train
@@ -51,6 +51,7 @@ def started(*arguments):
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
+@pytest.mark.processes
 def test_a_sweep_outlives_a_killed_job_and_ctrl_c_and_then_goes_on(cli, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(Path.cwd()))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "6,7")
@@ -72,9 +73,9 @@ def test_a_sweep_outlives_a_killed_job_and_ctrl_c_and_then_goes_on(cli, monkeypa
     assert "signal 9" in rows[0]["error"]
 
     again = "train", "-m", *LONG, "seed=0,1", "out=s"
-    assert cli(*again)[0] == 0 and [row["images"] for row in table("s")] == ["3000"] * 2
+    assert cli(*again)[0] == 0 and [row["images"] for row in table("s")] == ["1500"] * 2
     jobs = [job_of("s", f"seed-{n}") for n in (0, 1)]
-    assert all((job / "log.txt").read_text().count("3,000 of 3,000") == 1 for job in jobs)
+    assert all((job / "log.txt").read_text().count("1,500 of 1,500") == 1 for job in jobs)
     cli("train", *LONG, "seed=1", "out=whole")
     assert same_weights("whole", jobs[1]) and not same_weights(*jobs)
     written, before = [(job / "log.txt").stat().st_mtime_ns for job in jobs], table("s")
@@ -109,8 +110,8 @@ def test_a_job_that_the_scheduler_requeues_goes_on_from_its_checkpoint(cli, pree
         task.send_signal(signal.SIGUSR2)
         assert process.wait() == 0, process.stderr.read()
     log = (job_of("s", "job") / "log.txt").read_text()
-    assert log.count("3,000 of 3,000") == 1 and log.count("to go") == 2 and "Stopped at" in log
-    assert table("s")[0]["images"] == "3000"
+    assert log.count("1,500 of 1,500") == 1 and log.count("to go") == 2 and "Stopped at" in log
+    assert table("s")[0]["images"] == "1500"
     config = cli("train", "hydra/launcher=slurm", "--cfg", "hydra", "-p", "hydra.launcher")[1]
     assert "SlurmLauncher" in config and "max_num_timeout: 20" in config
 

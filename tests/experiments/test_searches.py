@@ -1,6 +1,7 @@
 """What is declared as searched, and how it is perturbed."""
 
 import dataclasses
+import functools
 
 import pytest
 
@@ -16,8 +17,11 @@ from laminar_torch.training.rescaling import rescaled_values
 SEARCHED = {each.checkpoint: each.searches() for each in select("all")}
 
 
+read = functools.cache(lt.checkpoint.read)
+
+
 def planned(name, **factors):
-    return Regrowth(ORIGIN, factors=factors).of(lt.checkpoint.read(name))[0]
+    return Regrowth(ORIGIN, factors=factors).of(read(name))[0]
 
 
 def test_factors_fill_a_tenth_each_way_and_do_not_depend_on_other_keys():
@@ -29,7 +33,7 @@ def test_factors_fill_a_tenth_each_way_and_do_not_depend_on_other_keys():
 
 @pytest.mark.parametrize("name", [name for name, own in SEARCHED.items() if random_factors(own, 0)])
 def test_each_searched_key_moves_its_model_but_for_switches_counts_and_zeros(name):
-    saved, stuck = lt.checkpoint.read(name), set()
+    saved, stuck = read(name), set()
     develops = name not in ("attention", "synchrony")
 
     def settings(factors):

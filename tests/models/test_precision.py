@@ -32,10 +32,11 @@ def flags_put_back():
         lambda: setattr(BACKENDS, "fp32_precision", "tf32"),
     ],
 )
-def test_calls_and_training_take_no_shortcut_and_leave_the_flags(allow, monkeypatch):
+def test_calls_and_training_take_no_shortcut_and_leave_the_flags(allow, monkeypatch, brief_probe):
     allow()
     before, seen = flags(), []
-    stage = Stage("brief", "laminart", {"vision": Phase(2, {"name": "rectangles"})})
+    phases = {"vision": Phase(2, {"name": "rectangles"})}
+    stage = Stage("brief", "laminart", phases, stop=lt.StopRule(max_steps=3))
     run = Run.new(Development(stage, seed=0, fraction=1.0, batch_size=1))
 
     def note(*_):  # Lightning reads the older flag on a GPU, which raises if the two disagree

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 from PIL import Image
 
@@ -19,6 +20,7 @@ class Known(Monitor):
         return {"map/of_colours": MAP}
 
 
+@pytest.mark.painted
 def test_the_summary_draws_the_model_and_its_history(saved_figures, tmp_path, monkeypatch):
     phases = {name: Phase(images, {"name": "noise"}) for name, images in (("a", 4), ("b", 6))}
     run = Run.new(Development(Stage("own", "laminart", phases), 7, 1, 1))
