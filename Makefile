@@ -5,7 +5,7 @@ ifndef OUT
 OUT := runs/layer23/$(shell date +%Y-%m-%d_%H-%M-%S)
 endif
 
-.PHONY: run test test-processes test-full lint docs benchmark benchmark-gpu setup
+.PHONY: run test test-slow test-full lint docs benchmark benchmark-gpu setup
 
 run: setup
 	$(BIN)/python train.py stage=layer23 "out=$(OUT)"
@@ -19,10 +19,10 @@ run: setup
 	@echo "TensorBoard:     $(BIN)/tensorboard --logdir '$(OUT)/tensorboard'"
 
 test: setup
-	$(PYTEST) -m "not full and not processes"
+	$(PYTEST) -m "not full and not slow"
 
-test-processes: setup
-	$(PYTEST) -m "processes and not full"
+test-slow: setup
+	$(PYTEST) -m "slow and not full"
 
 test-full: setup
 	$(BIN)/pytest -m full -rP

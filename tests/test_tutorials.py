@@ -19,7 +19,7 @@ def pictures(notebook):
 
 
 @pytest.mark.parametrize("name", sorted(p.stem for p in ROOT.glob("docs/tutorials/*.ipynb")))
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_tutorial(name, tmp_path):
     notebook = nbformat.read(ROOT / f"docs/tutorials/{name}.ipynb", 4)
     on_the_site = pictures(notebook)

@@ -85,7 +85,7 @@ def test_a_cluster_s_gpus_are_filled_and_its_cores_are_spread_over(asked, member
     assert _cluster(launcher, SweepOptions(members=members)) == expected
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_member_is_an_ordinary_run_and_one_that_diverges_fails_alone(cli):
     sweep = "seed=0,1", "model.integration.dt=1,50,-1", "model.layer23.threshold=0.12"
     code, said, errors = cli("train", "-m", *sweep, *SHORT, "hydra.launcher.n_jobs=1", "out=s")

@@ -37,7 +37,7 @@ def largest_difference(first, second):
         ),
     ],
 )
-@pytest.mark.processes
+@pytest.mark.slow
 def test_ranks_learn_what_one_process_learns(cli, ranks, run, monkeypatch):
     monkeypatch.setattr(f"{LIGHTNING_S_CHOICES}._IS_INTERACTIVE", True)  # as in a notebook
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)

@@ -114,7 +114,7 @@ def test_a_sweep_over_a_dose_has_a_sham_that_equals_no_treatment(train):
 
 @pytest.mark.parametrize("sweep", [(), ("-m", "seed=0,1")], ids=["lone", "member"])
 @pytest.mark.painted
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_run_that_diverged_keeps_its_measures_and_is_named_so(cli, sweep):
     unchecked = "model.learning.layer4_inhibition_gain=0", "fraction=0.002"
     assert cli("train", *sweep, *unchecked, "reports=100", "checkpoints=2", "out=bad")[0] == 1

@@ -51,7 +51,7 @@ def started(*arguments):
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_sweep_outlives_a_killed_job_and_ctrl_c_and_then_goes_on(cli, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(Path.cwd()))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "6,7")

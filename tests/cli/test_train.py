@@ -86,7 +86,7 @@ def test_resume_is_exact(cli, options):
     assert same_weights("whole", "branch")
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_resume_is_exact_after_ctrl_c_and_kill(cli):
     run = (*SHORT, "fraction=0.03")
     cli(*run, "out=whole")

@@ -53,6 +53,7 @@ def test_graphs_of_the_definition_change_no_bit(case):
 
 
 @pytest.mark.parametrize("case", [small_laminart, small_lissom, small_columns])
+@pytest.mark.slow
 def test_graphs_of_triton_kernels_learn_as_the_definition_does(case):
     model, batches, stop = case()
     expected = learned(model, batches, stop, False, False)
@@ -244,6 +245,7 @@ def remove_triton(monkeypatch):
         (remove_triton, (False, True), ""),
     ],
 )
+@pytest.mark.slow
 def test_a_run_takes_the_best_path_that_agrees_with_the_definition(fault, path, said, caplog):
     run = lissom_run()
     before = copy.deepcopy(run.model.state_dict())

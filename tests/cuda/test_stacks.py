@@ -114,6 +114,7 @@ def test_the_definition_takes_one_step_for_all(case):
         (small.small_v1, 3),
     ],
 )
+@pytest.mark.slow
 def test_triton_s_kernels_take_one_step_for_all(case, crowd, monkeypatch):
     monkeypatch.setattr("laminar_torch.fused.cuda.machine.CROWD", crowd)
     models, batches, stop = members_of(case)

@@ -61,12 +61,14 @@ def test_vmap_over_weights(case):
         close(found[member], call({name: each[member] for name, each in weights.items()}, images))
 
 
+@pytest.mark.slow
 def test_compile_as_one_graph(case):
     sheet, images = case
     torch._dynamo.reset()
     close(torch.compile(sheet, fullgraph=True, backend="eager")(images), sheet(images))
 
 
+@pytest.mark.slow
 def test_export(case):
     sheet, images = case
     exported = torch.export.export(sheet, (images,)).module()

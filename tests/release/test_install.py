@@ -64,7 +64,7 @@ def test_version(cli, command):
     assert f"version: {lt.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_the_tutorial(installed, tmp_path):
     folder = shutil.copytree(ROOT / "examples/own_circuit", tmp_path / "mine")
     page = (ROOT / "docs/extending.md").read_text()

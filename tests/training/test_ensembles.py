@@ -163,7 +163,7 @@ def test_each_member_needs_its_own_model_and_folder(tmp_path):
     assert (tmp_path / "2/last.ckpt").exists()
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_crew_keeps_and_draws_as_one_process_does(tmp_path, monkeypatch):
     runs, expected, crews = three(), three(), []
     monkeypatch.setattr(fitting, "_MANY_MEMBERS", 2)
