@@ -100,6 +100,7 @@ def _history(axes: Any, run: Run, group: str, tags: list[str]) -> None:
         axes.axvline(end, color="0.6", linestyle=":")
     if len(tags) > 4 and axes.get_ylim()[1] > 10:
         axes.set_yscale("symlog", linthresh=0.1)
+        axes.yaxis.set_major_formatter("{x:g}")  # the usual labels are formulas
         axes.autoscale_view()
     key = "dotted: a phase ends" + "; red: an intervention" * bool(plan.windows)
     axes.set(title=_words(group), xlabel=f"images ({key})")

@@ -55,3 +55,15 @@ def test_the_summary_draws_the_model_and_its_history(saved_figures, tmp_path, mo
         x, y = panels["map: of colours"].transData.transform((3, 1))
         pixel = file.getpixel((int(x), int(file.height - y)))
     np.testing.assert_allclose(pixel[:3], 255 * MAP[:, 1, 3], atol=1)
+
+
+@pytest.mark.painted
+def test_a_logarithmic_axis_has_plain_numbers(saved_figures, tmp_path, monkeypatch):
+    run = Run.new(
+        Development(Stage("own", "laminart", {"a": Phase(4, {"name": "noise"})}), 7, 1, 1)
+    )
+    monkeypatch.setitem(MONITORS._entries, "laminart", Known)
+    run.record.history = [{"images": 0, **{f"weight/{n}": 3.0**n - 1 for n in range(5)}}]
+    write_results(run, tmp_path)
+    labels = saved_figures[0].axes[-1].get_yticklabels()
+    assert {"0.1", "1", "10"} <= {label.get_text() for label in labels}
