@@ -19,6 +19,8 @@ from laminar_torch.models.lesions import RETINA, Lesion, Lesioned, stamped
 from laminar_torch.models.rebuilding import check_changeable
 from laminar_torch.parameters import flatten, from_plain, overridden
 
+_BLANK = 1, 32, 32  # the shape of a trial image, for a model that takes any size
+
 
 class Treatment(NamedTuple):
     interventions: Mapping[str, Intervention]
@@ -211,15 +213,14 @@ class Treatable(nn.Module):
             raise InputError(f"expected a mask of shape {expected}, got {tuple(marked.shape)}")
         return marked.nonzero().tolist()
 
-    @torch.no_grad()
-    def _at_rest(self: Any, shape: tuple[int, ...] = (1, 32, 32)) -> tuple[Any, Any, Boundary]:
+    def _at_rest(self: Any, shape: tuple[int, ...]) -> tuple[Any, Any, Boundary]:
         """Its first state on a blank image, with the other arguments of `finish`."""
         drive = self.sense(self.like.new_zeros(1, *(self.input_shape or shape)), "reflect")
         return self.begin(drive), drive, "reflect"
 
     @torch.no_grad()
-    def _blank_sheets(self: Any, *shape: tuple[int, ...]) -> Mapping[str, Tensor]:
-        return self.finish(*self._at_rest(*shape))
+    def _blank_sheets(self: Any, shape: tuple[int, ...] = _BLANK) -> Mapping[str, Tensor]:
+        return self.finish(*self._at_rest(shape))
 
     def _named_parts(self: Any, state: Any, drive: Any, boundary: Boundary) -> Mapping[str, Any]:
         if isinstance(state, Tensor):  # only `finish` says what it is called
@@ -230,7 +231,7 @@ class Treatable(nn.Module):
 
     @torch.no_grad()
     def _parts_of_its_state(self) -> list[str]:
-        return list(self._named_parts(*self._at_rest()))
+        return list(self._named_parts(*self._at_rest(_BLANK)))
 
     def _check(self, intervention: Intervention) -> None:
         for name, _ in intervention.factors:
