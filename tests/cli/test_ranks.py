@@ -29,6 +29,7 @@ def largest_difference(first, second):
     ("ranks", "run"),
     [
         (2, ["stage=layer23", "fraction=0.0021", "batch_size=2"]),
+        (2, ["stage=lissom_orientation", "model.size=16", "fraction=0.0033", "batch_size=2"]),
         (2, ["stage=lissom_orientation", "model.size=16", "fraction=0.0033", "batch_size=4"]),
         pytest.param(
             3,
